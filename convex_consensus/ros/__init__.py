@@ -1,0 +1,1 @@
+"""Thin ROS 2 nodes over the other packages; the only place that imports rclpy."""

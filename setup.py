@@ -1,0 +1,58 @@
+"""Builds with both colcon and pip."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = 'convex_consensus'
+MESSAGES = [
+    'diagnostic-msgs',
+    'geometry-msgs',
+    'nav-msgs',
+    'sensor-msgs',
+    'std-msgs',
+    'std-srvs',
+    'visualization-msgs',
+]
+
+
+def ros_wheels(rclpy: str, messages: str) -> list[str]:
+    """The community wheels of one ROS 2 distribution."""
+    return [f'ros-rclpy[fastrtps]=={rclpy}', *(f'ros-{name}=={messages}' for name in MESSAGES)]
+
+
+setup(
+    name=NAME,
+    version='0.1.0',
+    description='Robots agree on a vector and stop together, with a proven error bound.',
+    license='Apache-2.0',
+    python_requires='>=3.10',
+    packages=find_packages(include=[NAME, f'{NAME}.*']),
+    package_data={NAME: ['py.typed', '*/*.html', '*/*.css', '*/*.js']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
+        (f'share/{NAME}', ['package.xml']),
+        (f'share/{NAME}/launch', glob('launch/*.launch.py')),
+        (f'share/{NAME}/config', glob('config/*.*')),
+    ],
+    install_requires=[
+        'jsonschema>=4.10',
+        'networkx>=2.8',
+        'numpy>=1.26',
+        'PyYAML>=6',
+        'scipy>=1.11',
+    ],
+    extras_require={
+        'ros': ros_wheels('9.1.2', '5.5.1'),
+        'ros-jazzy': ros_wheels('7.1.6', '5.3.6'),
+        'analysis': ['matplotlib>=3.6', 'plotly>=5.18', 'rosbags>=0.11,<0.12'],
+        'test': ['mypy', 'pytest', 'pytest-xdist', 'ruff', 'types-PyYAML'],
+    },
+    entry_points={
+        'console_scripts': [
+            'convex-consensus = convex_consensus.cli.main:main',
+            'convex-consensus-nodes = convex_consensus.ros.main:main',
+        ],
+    },
+    zip_safe=False,
+)
