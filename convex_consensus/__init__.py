@@ -1,1 +1,43 @@
-"""Robots on a directed graph agree on a vector and stop together, with a proven error bound."""
+"""Robots on a directed graph agree on a vector and stop together, with a proven error bound.
+
+The names below are the public Python interface. They load on first use, so that a robot's node
+imports neither networkx nor scipy, and a laptop needs no ROS.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from convex_consensus.api import convex_hull as convex_hull
+    from convex_consensus.api import evaluate as evaluate
+    from convex_consensus.api import least_squares as least_squares
+    from convex_consensus.api import least_squares_bound as least_squares_bound
+    from convex_consensus.api import simulate as simulate
+    from convex_consensus.api import support as support
+    from convex_consensus.core.errors import ConsensusError as ConsensusError
+    from convex_consensus.core.errors import InputError as InputError
+    from convex_consensus.core.simulator import History as History
+    from convex_consensus.core.simulator import Result as Result
+
+_HOMES = {
+    'ConsensusError': 'core.errors',
+    'History': 'core.simulator',
+    'InputError': 'core.errors',
+    'Result': 'core.simulator',
+    'convex_hull': 'api',
+    'evaluate': 'api',
+    'least_squares': 'api',
+    'least_squares_bound': 'api',
+    'simulate': 'api',
+    'support': 'api',
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
+    return getattr(importlib.import_module(f'{__name__}.{_HOMES[name]}'), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -8,8 +8,8 @@ from convex_consensus.core.errors import InputError, Key
 Array = NDArray[np.float64]
 
 EPSILON = float(np.finfo(np.float64).eps)
-# Far enough below overflow that sums over a million robots stay finite.
-LARGEST = 1e290
+# Between these, squares and their sums neither overflow nor underflow.
+SMALLEST, LARGEST = 1e-100, 1e100
 
 
 def as_numbers(data: object, what: str, key: Key = ()) -> Array:

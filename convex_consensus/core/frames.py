@@ -1,0 +1,160 @@
+"""The frame format: float64s, in a header and a body. docs/ros.md has the layout.
+
+A *message* holds one or more *packets*. A packet is a header and a frame's body or a piece of it.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from convex_consensus.core.arrays import Array
+from convex_consensus.core.state import State, ratio
+
+VERSION = 1
+HEADER = 8
+# Where the fingerprint lies in a header. Zero there marks a replay, which no live robot takes.
+FINGERPRINT = 1
+# Bodies are cut at multiples of this; one piece and its header fit a 1500-byte link.
+PIECE = 152
+# The most pieces in a packet, so that it still fits one UDP datagram.
+MOST_PIECES = 52
+NO_BODY = np.empty(0)
+
+_LARGEST_NUMBER = 1e250
+
+
+class FrameError(ValueError):
+    """A frame that must not be used. The message completes "the neighbour sent ..."."""
+
+
+class Packet(NamedTuple):
+    """`numbers` is the part of a body of `length` numbers that begins at `offset`.
+
+    A packet of length zero is a *farewell*: its sender has stopped, and `round` counts how many
+    hops upstream all robots are known to have stopped too.
+    """
+
+    fingerprint: int
+    incarnation: int
+    epoch: int
+    round: int
+    length: int
+    offset: int
+    numbers: Array
+
+
+def encode(packets: Iterable[Packet]) -> Array:
+    """The message that holds these packets."""
+    parts: list[Array | tuple[int, ...]] = []
+    for packet in packets:
+        parts += (VERSION, *packet[:-1], len(packet.numbers)), packet.numbers
+    return np.concatenate(parts, dtype=np.float64)
+
+
+def decode(message: Array) -> Iterator[Packet]:
+    """The packets in a message. Raises FrameError on reaching anything else."""
+    if not len(message) or len(message) > HEADER + MOST_PIECES * PIECE:
+        raise FrameError('an oversized message' if len(message) else 'an empty message')
+    at = 0
+    while at < len(message):
+        header = message[at : at + HEADER].tolist()
+        if header[0] != VERSION:
+            raise FrameError('another frame version')
+        if len(header) < HEADER or not all(0 <= n < 2**53 and n % 1 == 0 for n in header):
+            raise FrameError('a malformed header')
+        _, fingerprint, incarnation, epoch, round_, length, offset, count = map(int, header)
+        at += HEADER + count
+        end = offset + count
+        if at > len(message) or end > length or offset % PIECE or (end < length and count % PIECE):
+            raise FrameError('a malformed header')
+        numbers = message[at - count : at]
+        yield Packet(fingerprint, incarnation, epoch, round_, length, offset, numbers)
+
+
+def messages(frames: Iterable[Packet], pieces: int = MOST_PIECES) -> Iterator[Array]:
+    """Whole frames as messages of at most `pieces` pieces: large ones cut, small ones bundled."""
+    size = pieces * PIECE
+    bundle: list[Packet] = []
+    used = 0
+    for frame in frames:
+        for offset in range(0, max(frame.length, 1), size):
+            numbers = frame.numbers[offset : offset + size]
+            if bundle and used + len(numbers) > size:
+                yield encode(bundle)
+                bundle, used = [], 0
+            bundle.append(Packet(*frame[:-2], offset, numbers))
+            used += HEADER + len(numbers)
+    if bundle:
+        yield encode(bundle)
+
+
+class Pieces:
+    """Puts one body together from packets that come in any order, any number of times."""
+
+    def __init__(self, length: int) -> None:
+        self.body = np.empty(length)
+        self._missing = np.ones(-(-length // PIECE), dtype=bool)
+
+    def add(self, packet: Packet) -> bool:
+        """Take a packet of this body. Returns whether it held anything new."""
+        end = packet.offset + len(packet.numbers)
+        missing = self._missing[packet.offset // PIECE : -(-end // PIECE)]
+        if not missing.any():
+            return False
+        self.body[packet.offset : end] = packet.numbers
+        missing[:] = False
+        return True
+
+    @property
+    def complete(self) -> bool:
+        """Whether every piece has come."""
+        return not self._missing.any()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A body: numerator, denominator, the rule's marks, the survey, then any points."""
+
+    # The most numbers that a hull may take in a frame.
+    HULL_NUMBERS: ClassVar[int] = 2**20
+
+    width: int
+    marks: int
+    survey: int
+    point_width: int
+    most_points: int
+    signed_marks: bool
+
+    @property
+    def fixed(self) -> int:
+        """The length of a body without points."""
+        return self.width + 1 + self.marks + self.survey
+
+    def pack(self, state: State) -> Array:
+        """The body that holds one robot's state."""
+        parts = state.shares, state.marks, state.survey, state.points[0]
+        return np.concatenate(parts, axis=None)
+
+    def unpack(self, bodies: list[Array]) -> State:
+        """The state that these bodies hold, a row each."""
+        fixed, marks = self.fixed, self.width + 1
+        table = np.array([body[:fixed] for body in bodies])
+        points = [body[fixed:].reshape(-1, self.point_width) for body in bodies]
+        shares, survey = table[:, :marks], marks + self.marks
+        return State(shares, ratio(shares), table[:, marks:survey], table[:, survey:], points)
+
+    def check_length(self, length: int) -> None:
+        """Refuse a length that no body has, before any memory is set aside for it."""
+        points, rest = divmod(length - self.fixed, self.point_width)
+        if rest or not 0 <= points <= self.most_points:
+            raise FrameError('a frame of the wrong size')
+
+    def check(self, body: Array) -> None:
+        """Refuse numbers that no robot can have sent."""
+        if not np.abs(body).max() < _LARGEST_NUMBER:
+            raise FrameError('numbers that are not finite')
+        unsigned = self.width + 1 + (self.marks if self.signed_marks else 0)
+        if not body[self.width] > 0 or body[unsigned : self.fixed].min() < 0:
+            raise FrameError('numbers that are out of range')

@@ -1,0 +1,74 @@
+"""The frames of one in-neighbour that a robot has not used yet."""
+
+from convex_consensus.core.arrays import Array
+from convex_consensus.core.frames import FrameError, Layout, Packet, Pieces
+
+# An epoch and a round.
+Moment = tuple[int, int]
+
+
+class Inbox:
+    """Takes packets in any order, and holds at most 2 (D + 1) frames whatever is sent.
+
+    Once a frame has been used, the rest of that epoch must come from the same incarnation.
+    """
+
+    def __init__(self, layout: Layout, diameter: int) -> None:
+        self._layout, self._diameter = layout, diameter
+        self._pieces: dict[Moment, Pieces] = {}
+        self._pinned = False
+        self.frames: dict[Moment, Array] = {}
+        self.incarnation: int | None = None
+        # The epoch and the count of the latest farewell.
+        self.farewell: Moment = (-1, 0)
+
+    def accept(self, packet: Packet, now_at: Moment) -> bool:
+        """Keep `packet` if a robot at `now_at` will need it. Returns whether it was news."""
+        moment = packet.epoch, packet.round
+        stranger = packet.incarnation != self.incarnation
+        if stranger and self._pinned:
+            raise FrameError('frames from a second start of itself')
+        if not packet.length:
+            if not stranger and packet.epoch <= now_at[0]:
+                self.farewell = max(self.farewell, moment)
+            return False
+        if moment < now_at:
+            return False
+        # In lock step no sender is more than D rounds, or one epoch, ahead of its receiver.
+        reach = self._diameter + (now_at[1] if packet.epoch == now_at[0] else 0)
+        if packet.epoch > now_at[0] + 1 or packet.round > reach:
+            raise FrameError('frames from too far ahead')
+        if moment in self.frames and not stranger:
+            return False
+        self._layout.check_length(packet.length)
+        if stranger:
+            self.incarnation, self.frames, self._pieces = packet.incarnation, {}, {}
+        if len(packet.numbers) == packet.length:
+            self._keep(moment, packet.numbers)
+            return not stranger
+        return self._assemble(moment, packet) and not stranger
+
+    def take(self, moment: Moment) -> Array:
+        """Hand over a frame that is in `frames`."""
+        self._pinned = True
+        return self.frames.pop(moment)
+
+    def begin(self, epoch: int) -> None:
+        """Forget earlier epochs. The neighbour may take part in this one as a new incarnation."""
+        self._pinned = False
+        self.frames = {key: each for key, each in self.frames.items() if key[0] >= epoch}
+        self._pieces = {key: each for key, each in self._pieces.items() if key[0] >= epoch}
+
+    def _assemble(self, moment: Moment, packet: Packet) -> bool:
+        pieces = self._pieces.get(moment)
+        if pieces is None or len(pieces.body) != packet.length:
+            pieces = self._pieces[moment] = Pieces(packet.length)
+        news = pieces.add(packet)
+        if pieces.complete:
+            self._keep(moment, pieces.body)
+        return news
+
+    def _keep(self, moment: Moment, body: Array) -> None:
+        self._pieces.pop(moment, None)
+        self._layout.check(body)
+        self.frames[moment] = body

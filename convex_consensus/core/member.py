@@ -1,0 +1,208 @@
+"""One robot on a network: messages in, messages out, over any number of epochs.
+
+It does no I/O and reads no clock; the caller says what time it is.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+from convex_consensus.core.arrays import Array
+from convex_consensus.core.frames import NO_BODY, FrameError, Packet, decode
+from convex_consensus.core.inbox import Inbox
+from convex_consensus.core.outbox import Outbox
+from convex_consensus.core.protocols import Update
+from convex_consensus.core.robot import Answer, Robot, listener
+from convex_consensus.core.rounds import frame_layout
+from convex_consensus.core.settings import Placement
+from convex_consensus.core.task import Task
+
+
+def fresh_epoch(epoch: int) -> int:
+    """The epoch after an abandoned one: so far ahead that nobody takes it for the next in line."""
+    return (epoch // 1000 + 2) * 1000
+
+
+class Member:
+    """Wraps a `Robot` in what a bad link needs: checks, buffers, resends and farewells.
+
+    With `serve` it goes on to a new epoch after each one, and catches up with in-neighbours that
+    have skipped ahead.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        placement: Placement,
+        *,
+        incarnation: int,
+        timeout: float,
+        epoch: int = 0,
+        update: Update | None = None,
+        round_period: float = 0.0,
+        serve: bool = False,
+    ) -> None:
+        self.task, self.placement = task, placement
+        self.incarnation, self.epoch = incarnation, epoch
+        self._update, self._serve = update, serve
+        self._timeout, self._round_period = timeout, round_period
+        self._diameter = task.settings.diameter
+        self.layout = frame_layout(task, listener(task, placement))
+        self._inboxes = {
+            name: Inbox(self.layout, self._diameter) for name in placement.in_neighbours
+        }
+        self._outbox = Outbox(self._diameter, timeout)
+        self._heard_at = dict.fromkeys(placement.in_neighbours, -math.inf)
+        self._progress_at = self._next_round_at = 0.0
+        self._farewell: tuple[int, int] | None = None
+        self._unsent = False
+        self._data: Array | None = None
+        self.robot: Robot | None = None
+        self.resends = 0
+        # How many packets were refused, by sender and by what was wrong.
+        self.refused: Counter[tuple[str, str]] = Counter()
+        self._complaints: dict[str, str] = {}
+
+    def start(self, data: Array, now: float) -> None:
+        """Enter the current epoch with this robot's own data."""
+        self.robot = Robot(self.task, self.placement, data, self._update)
+        self._data, self._unsent, self._farewell, self._progress_at = data, True, None, now
+
+    def receive(self, sender: str, message: Array, now: float) -> None:
+        """Take a message from an in-neighbour. Whatever is wrong with it is only counted."""
+        inbox, fingerprint = self._inboxes[sender], self.task.settings.fingerprint
+        try:
+            for packet in decode(message):
+                if packet.fingerprint != fingerprint:
+                    raise FrameError(
+                        'frames made with other settings' if packet.fingerprint else 'a replay'
+                    )
+                if self._serve and self._has_skipped_ahead(inbox, packet):
+                    self._skip_to(packet.epoch, now)
+                    return
+                if inbox.accept(packet, (self.epoch, self.round)):
+                    self._progress_at = now
+            self._heard_at[sender] = now
+        except FrameError as error:
+            self.refused[sender, str(error)] += 1
+            self._complaints[sender] = str(error)
+
+    def step(self, now: float) -> Iterable[Array]:
+        """Do the next thing that is due, and return the messages to publish."""
+        if self._unsent:
+            return self._send_frame(now)
+        if self._ready() and now >= self._next_round_at:
+            assert self.robot is not None
+            moment = self.epoch, self.round
+            self.robot.advance([inbox.take(moment) for inbox in self._inboxes.values()])
+            self._complaints.clear()
+            return self._send_frame(now)
+        if farewell := self._next_farewell():
+            self._farewell = farewell
+            return self._outbox.send_farewell(self._packet(*farewell), now)
+        if now >= self._outbox.due:
+            self.resends += 1
+            return self._outbox.resend(now)
+        return ()
+
+    @property
+    def due(self) -> float:
+        """When `step` next has something to do, unless a message comes first."""
+        if self._unsent or self._next_farewell():
+            return -math.inf
+        return self._next_round_at if self._ready() else self._outbox.due
+
+    @property
+    def round(self) -> int:
+        """How many rounds of this epoch it has completed."""
+        return self.robot.round if self.robot else 0
+
+    @property
+    def answer(self) -> Answer | None:
+        """How this epoch ended, once it has."""
+        return self.robot.answer if self.robot and not self._unsent else None
+
+    @property
+    def quiet(self) -> bool:
+        """Whether it has nothing left to send, so that no other robot needs it."""
+        return self.due == math.inf
+
+    def waiting_for(self) -> list[str]:
+        """The in-neighbours whose frame of this round is missing."""
+        if self.robot is None or self.robot.answer:
+            return []
+        moment = self.epoch, self.round
+        return [name for name, inbox in self._inboxes.items() if moment not in inbox.frames]
+
+    def silent(self, now: float) -> list[str]:
+        """Those that it waits for and has had nothing usable from for half the timeout."""
+        since = now - self._timeout / 2
+        return [name for name in self.waiting_for() if self._heard_at[name] < since]
+
+    def stall(self, now: float) -> str:
+        """Why it has made no progress for `timeout` seconds; empty if it has."""
+        if now - self._progress_at < self._timeout or not self.waiting_for():
+            return ''
+        silent = self.silent(now)
+        causes = [
+            f'{name!r} sent {self._complaints[name]}'
+            if name in self._complaints
+            else f'{name!r} is silent'
+            if name in silent
+            else f'{name!r} is itself waiting'
+            for name in silent or self.waiting_for()
+        ]
+        return f'no progress in round {self.round} for {self._timeout:g} s: {", ".join(causes)}.'
+
+    def abandon(self, reason: str) -> None:
+        """End this epoch with no answer."""
+        if self.robot is not None:
+            self.robot.answer = Answer(self.round, reason=reason)
+        self._unsent, self._farewell = False, None
+        self._outbox.close()
+
+    def next_epoch(self) -> None:
+        """Leave an epoch that has ended, and wait for `start`."""
+        self._begin(self.epoch + 1 if self._farewell else fresh_epoch(self.epoch))
+
+    def _ready(self) -> bool:
+        return self.robot is not None and self.robot.answer is None and not self.waiting_for()
+
+    def _send_frame(self, now: float) -> Iterable[Array]:
+        assert self.robot is not None
+        self._unsent, self._progress_at, self._next_round_at = False, now, now + self._round_period
+        if self.robot.answer:
+            self._farewell = self.epoch, 0
+        return self._outbox.send(self._packet(self.epoch, self.round, self.robot.frame), now)
+
+    def _packet(self, epoch: int, round_: int, body: Array = NO_BODY) -> Packet:
+        fingerprint = self.task.settings.fingerprint
+        return Packet(fingerprint, self.incarnation, epoch, round_, len(body), 0, body)
+
+    def _next_farewell(self) -> tuple[int, int] | None:
+        """A count of n says that every robot up to n - 1 hops upstream has stopped."""
+        if self._farewell is None:
+            return None
+        epoch, count = self._farewell
+        heard = [each.farewell for each in self._inboxes.values()]
+        counts = [their_count if their == epoch else 0 for their, their_count in heard]
+        everyone = self._diameter + 1
+        new = everyone if max(counts, default=everyone) >= everyone else 1 + min(counts)
+        return (epoch, new) if new > count else None
+
+    def _has_skipped_ahead(self, inbox: Inbox, packet: Packet) -> bool:
+        if packet.epoch <= self.epoch + 1 or packet.round or not packet.length:
+            return False
+        return inbox.incarnation in (None, packet.incarnation)
+
+    def _skip_to(self, epoch: int, now: float) -> None:
+        data = self._data if self.robot else None
+        self._begin(epoch)
+        if data is not None:
+            self.start(data, now)
+
+    def _begin(self, epoch: int) -> None:
+        self.epoch, self.robot = epoch, None
+        self._complaints.clear()
+        for inbox in self._inboxes.values():
+            inbox.begin(epoch)

@@ -1,0 +1,22 @@
+"""p-norms of the rows of an array."""
+
+import math
+
+import numpy as np
+
+from convex_consensus.core.arrays import Array
+
+
+def norm(vectors: Array, p: float) -> Array:
+    """The p-norm along the last axis, for any p >= 1 or infinity."""
+    if p == 2:
+        return np.sqrt(np.einsum('...i,...i->...', vectors, vectors))
+    sizes = np.abs(vectors)
+    if p == 1:
+        return sizes.sum(axis=-1)
+    largest = sizes.max(axis=-1, initial=0.0)
+    if p == math.inf:
+        return largest
+    # Powers of numbers up to one cannot overflow, and what underflows is too small to count.
+    sizes /= np.where(largest > 0, largest, 1.0)[..., None]
+    return largest * (sizes**p).sum(axis=-1) ** (1 / p)

@@ -1,0 +1,76 @@
+"""`stop: fast`: look every round, and give every robot the same answer."""
+
+import numpy as np
+
+from convex_consensus.core.certifier import Certifier
+from convex_consensus.core.hearing import Hearing
+from convex_consensus.core.rules.base import Rule
+from convex_consensus.core.rules.box import Midpoint
+from convex_consensus.core.state import Outcome, State
+
+# How many numbers of a frame may go to boxes.
+BOX_BUDGET = 1024
+# A radius gains slack with every hop. Past this diameter that costs more rounds than a box, which
+# has none, is worth in bytes.
+LONGEST_FOR_BALLS = 8
+
+_STOP_ROUND, _BOUND = -2, -1
+
+
+def fast(certifier: Certifier, hearing: Hearing) -> Rule:
+    """Boxes where they fit in a frame, and balls where they do not."""
+    boxes = BOX_BUDGET // (2 * certifier.task.width)
+    if boxes or certifier.task.settings.diameter > LONGEST_FOR_BALLS:
+        return Midpoint(certifier, hearing, max(boxes, 1))
+    return Centre(certifier, hearing)
+
+
+class Centre(Rule):
+    """Start a radius every round; the first small ball's centre becomes everyone's answer.
+
+    The marks are D radii and an announcement: the round to stop in (zero for none) and the error
+    bound. Its centre travels as the frame's one point; without a centre it means "give up".
+    """
+
+    def __init__(self, certifier: Certifier, hearing: Hearing) -> None:
+        super().__init__(certifier, hearing)
+        self.width = self.diameter + 2
+
+    def advance(self, round_: int, heard: State, new: State) -> Outcome | None:
+        radii = heard.marks[:, : self.diameter]
+        radii[:, (round_ - 1) % self.diameter] = 0.0
+        radii = self.hearing.cover(new.estimates, heard.estimates, radii, self.certifier.distance)
+        new.marks = np.concatenate([radii, np.zeros((len(radii), 2))], axis=1)
+        new.points = list(new.points)
+        if heard.marks[:, _STOP_ROUND].any():
+            self._relay(heard, new)
+        if new.marks[0, _STOP_ROUND] == round_:
+            if not len(new.points[0]):
+                return self.give_up()
+            return Outcome([centre[0] for centre in new.points], float(new.marks[0, _BOUND]))
+        if round_ >= self.diameter and self.certifier.trusts(round_ - self.diameter):
+            self.radii = radii[:, round_ % self.diameter]
+            self._announce(round_ + self.diameter, new)
+        return None
+
+    def _relay(self, heard: State, new: State) -> None:
+        """Pass on the first announcement in a fixed order, so that all end with the same one."""
+
+        def rank(row: int) -> tuple[float, float, bytes]:
+            marks = heard.marks[row]
+            return marks[_STOP_ROUND], marks[_BOUND], heard.points[row].tobytes()
+
+        for robot, rows in enumerate(self.hearing.groups()):
+            announcing = [row for row in rows if heard.marks[row, _STOP_ROUND]]
+            if announcing:
+                first = min(announcing, key=rank)
+                new.marks[robot, _STOP_ROUND:] = heard.marks[first, _STOP_ROUND:]
+                new.points[robot] = heard.points[first]
+
+    def _announce(self, stop_round: int, new: State) -> None:
+        verdict = self.certifier.judge(new.estimates, self.radii, stop_round)
+        silent = new.marks[:, _STOP_ROUND] == 0
+        new.marks[silent & (verdict.certified | verdict.hopeless), _STOP_ROUND] = stop_round
+        for robot in np.flatnonzero(silent & verdict.certified):
+            new.marks[robot, _BOUND] = verdict.bounds[robot]
+            new.points[robot] = new.estimates[robot : robot + 1].copy()

@@ -1,0 +1,51 @@
+"""What a robot is told: the settings that the fleet shares, and its own place in the graph."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all robots must have in common. Plain data: a user's function appears by name only."""
+
+    task: str = 'average'
+    dimension: int = 1
+    tolerance: float = 0.0
+    protocol: str = 'ratio'
+    stop: str = 'radius'
+    norm: float = 2.0
+    diameter: int = 1
+    max_rounds: int = 100_000
+    share_hull: bool = False
+    function: str = ''
+    lipschitz: float = 1.0
+    exponent: float = 1.0
+    slots: int = 0
+    run: str = ''
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """A digest of every field, small enough for a float64 to hold exactly. Never zero."""
+        fields = {
+            name: value if isinstance(value, str) else float(value).hex()
+            for name, value in asdict(self).items()
+        }
+        digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).digest()
+        return int.from_bytes(digest[:6], 'big') + 1
+
+
+@dataclass(frozen=True)
+class Placement:
+    """All that one robot knows about the graph.
+
+    `weights` holds its own weight and then one for each in-neighbour; it is empty for the
+    protocol's default. `slot` is its position in the list that a `function` is given.
+    """
+
+    name: str
+    in_neighbours: tuple[str, ...] = ()
+    out_degree: int = 0
+    weights: tuple[float, ...] = ()
+    slot: int = 0

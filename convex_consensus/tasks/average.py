@@ -1,0 +1,26 @@
+"""The mean of the robots' vectors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from convex_consensus.core.arrays import Array
+from convex_consensus.core.task import Task
+
+
+class Average(Task):
+    """The state is the answer."""
+
+    uniform = True
+
+    def vectors(self, data: Sequence[Array], slots: Sequence[int]) -> Array:
+        return np.asarray(data).reshape(len(data), self.width)
+
+    def answer(self, state: Array) -> Array:
+        return state
+
+    def answers(self, states: Sequence[Array] | Array) -> Array:
+        return np.array(states)
+
+    def error(self, centres: Array, gaps: Array, rounding: float, survey: Array) -> Array:
+        return gaps
