@@ -60,7 +60,7 @@ ROBOT_PROPERTIES: dict[str, Any] = {
     'body_radius': _number('Radius of a ball that holds its body, in metres.', minimum=0),
     'margin': _positive('How far it may stray from its path, in metres.'),
     'goal_tolerance': _positive('How near its goal it must come, in metres.'),
-    'max_speed': _positive('In m/s.'),
+    'max_speed': _number('In m/s.', minimum=0.001, maximum=100),
     'max_acceleration': _positive('In m/s^2.'),
     'max_turn_rate': _positive('In rad/s.'),
     'min_height': _number('It refuses a path that leads below this height, in metres.'),
@@ -132,7 +132,16 @@ def _read_robot(name: str, entry: Entry) -> RobotSettings:
         'goal_tolerance': model.goal_tolerance,
         'pose_frame': 'world' if given.get('pose_type') == 'PoseStamped' else 'auto',
     }
-    return RobotSettings(position=tuple(position), **_floats(defaults | given, key))
+    robot = RobotSettings(position=tuple(position), **_floats(defaults | given, key))
+    if robot.body_radius and robot.goal_tolerance > robot.margin:
+        raise InputError(
+            f'the goal_tolerance of {name!r}, {robot.goal_tolerance:g} m, is above its margin, '
+            f'{robot.margin:g} m, so it could stop in the way of others. Make it no larger.',
+            key,
+        )
+    if robot.min_height is not None and len(position) == 2:
+        raise InputError('min_height needs 3-D positions. Remove it.', (*key, 'min_height'))
+    return robot
 
 
 def _read_topic(name: str, pattern: str, key: Key) -> str:
@@ -178,8 +187,6 @@ def _read_formation(document: Entry, names: list[str], dimension: int) -> Format
     key = ('formation',)
     block = dict(document.get('formation') or {})
     if document['task'] != 'formation':
-        if block:
-            raise InputError('a rendezvous has no formation. Use task: formation.', key)
         return Formation()
     if sum(form in block for form in FORMS) != 1:
         raise InputError(

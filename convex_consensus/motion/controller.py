@@ -1,0 +1,265 @@
+"""One robot's controller, as a state machine: poses and gossip in, commands and gossip out.
+
+It is given two times. `now` is the wall clock, on which robots are missed and runs time out.
+`time` is the clock that the robot moves by, which in a simulator may pause or jump back.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from convex_consensus.core.arrays import Array
+from convex_consensus.core.errors import listed
+from convex_consensus.motion import table as column
+from convex_consensus.motion.fleet import Unsafe
+from convex_consensus.motion.follower import within_limits
+from convex_consensus.motion.geometry import STILL, Command, Point, Pose, as_point
+from convex_consensus.motion.journey import Journey
+from convex_consensus.motion.models import MODELS
+from convex_consensus.motion.paths import Paths, plan_paths
+from convex_consensus.motion.senses import Senses, WrongFrame
+from convex_consensus.motion.settings import Formation, RobotSettings
+from convex_consensus.motion.table import BadMessage, Fault, Phase, Table
+
+PERIOD = 0.05  # s between steps
+LONGEST_STEP = 0.2  # s; a later step may not change the speed by more
+QUIET = 1.0  # s of silence from an in-neighbour, after which the robot stands still
+PATIENCE = 0.8  # of the timeout; the rest is for the news of a lost robot to spread
+LINGER = 2.0  # s for which the outcome is repeated for robots that have not confirmed it
+
+
+@dataclass(frozen=True)
+class Role:
+    """All that a controller is told. It learns about the other robots from its in-neighbours."""
+
+    name: str
+    names: Sequence[str]
+    in_neighbours: Sequence[str]
+    settings: RobotSettings
+    formation: Formation
+    timeout: float
+
+
+class Controller:
+    """Call `step` every `PERIOD`, send its command to the base, and publish `message()`.
+
+    `note` says what the robot waits for. `reason` is set once the fleet has given up.
+    A restarted controller needs a `first_beat` above every beat of its earlier self.
+    """
+
+    def __init__(self, role: Role, now: float, first_beat: int = 0) -> None:
+        self.role = role
+        self.senses = Senses(role.settings)
+        self.phase = Phase.LOCATING
+        self.note = ''
+        self.reason: str | None = None
+        self.bad_messages = 0
+        self._robot = role.names.index(role.name)
+        self._in_neighbours = [role.names.index(name) for name in role.in_neighbours]
+        self._table = Table(role.names, self._robot, first_beat)
+        self._active = np.ones(len(role.names), dtype=bool)
+        self._heard_at = np.full(len(role.names), now)
+        self._complaints: dict[str, str] = {}
+        self._journey: Journey | None = None
+        self._command = STILL
+        self._time = 0.0
+        self._now = self._ticked_at = self._headway_at = now
+
+    @property
+    def goal(self) -> Point | None:
+        return self._journey.goal if self._journey else None
+
+    @property
+    def ended(self) -> bool:
+        """Whether the outcome is settled: all have arrived, or the fleet has given up."""
+        return self.phase is Phase.DONE or self.reason is not None
+
+    @property
+    def finished(self) -> bool:
+        """Whether the robot has ended, and no other still needs to hear so from it."""
+        if not self.ended:
+            return False
+        rows = self._table.rows[self._active]
+        confirmed = (rows[:, column.PHASE] == Phase.DONE) | (rows[:, column.FAULT] > 0)
+        return bool(confirmed.all()) or self._now - self._headway_at > LINGER
+
+    def message(self) -> Array:
+        """The gossip for the out-neighbours."""
+        return self._table.message()
+
+    def hear(self, sender: str, message: Array, now: float) -> None:
+        """Take an in-neighbour's gossip. A bad message is counted, and changes nothing."""
+        if not self._active[self.role.names.index(sender)]:
+            return
+        try:
+            self._heard_at[self._table.merge(message)] = now
+        except BadMessage as error:
+            self.bad_messages += 1
+            self._complaints[sender] = f' Its gossip was refused: {error}.'
+
+    def see(self, pose: Pose, time: float) -> None:
+        """Take a pose as the robot's driver gives it."""
+        try:
+            self.senses.see_pose(pose, time)
+        except WrongFrame as error:
+            self.give_up(Fault.NO_POSE, f'{self.role.name!r} cannot tell where it is: {error}')
+
+    def agree(self, epoch: int, centre: Array, lost: Collection[str], now: float) -> None:
+        """Take the certified centroid. Until the robot drives, a later epoch's replaces it."""
+        own = self._table.own
+        replaces = self.phase is Phase.AGREEING or epoch > own[column.EPOCH]
+        if self.ended or not replaces or not Phase.AGREEING <= self.phase < Phase.DRIVING:
+            return
+        own[column.EPOCH], own[column.CENTRE] = epoch, as_point(centre)
+        self._active = np.array([name not in lost for name in self.role.names])
+        self._in_neighbours = [robot for robot in self._in_neighbours if self._active[robot]]
+        self._heard_at[:] = self._now = now
+        self._journey = None
+        self._enter(Phase.GATHERING)
+
+    def give_up(self, fault: Fault, reason: str = '', culprit: int | None = None) -> None:
+        """Stop for good, and have the gossip stop the others."""
+        if self.ended:
+            return
+        culprit = self._robot if culprit is None else culprit
+        self.reason = reason or fault.blame(self.role.names[culprit])
+        self._table.own[[column.FAULT, column.CULPRIT]] = fault, culprit
+        self._headway_at = self._now
+
+    def step(self, time: float, now: float) -> Command:
+        """The command to send now."""
+        dt = min(max(time - self._time, 0), LONGEST_STEP)
+        self._now, self.note = now, ''
+        hindrance = self._watch_clock(time) or self.senses.missing(time)
+        if not self.ended:
+            self._advance(hindrance)
+            self._watch_fleet()
+        wanted = self._drive(hindrance) if not self.ended else None
+        if not self.ended and self.phase is not Phase.AGREEING:
+            self._watch_headway(hindrance)
+        if wanted is None or self.ended:
+            self._command = STILL
+        else:
+            self._command = within_limits(wanted, self._command, self.role.settings, dt)
+        return self._command
+
+    def _enter(self, phase: Phase) -> None:
+        self.phase = self._table.own[column.PHASE] = phase
+        self._headway_at = self._now
+
+    def _watch_clock(self, time: float) -> str | None:
+        before, self._time = self._time, time
+        if time != before:
+            self._ticked_at = self._now
+        if time < before:
+            self.senses.forget()
+            return 'the clock jumped back'
+        if time == 0:
+            return 'use_sim_time is set, but nothing publishes /clock'
+        if self._now - self._ticked_at > self.role.settings.pose_timeout:
+            return 'the clock is paused'
+        return None
+
+    def _advance(self, hindrance: str | None) -> None:
+        """Go through every phase whose condition is met."""
+        if self.phase is Phase.LOCATING and not hindrance:
+            self._introduce()
+        if self.phase is Phase.AGREEING:
+            self.note = 'waiting for the certified centroid'
+        if self.phase is Phase.GATHERING and self._all_reached(Phase.GATHERING):
+            self._plan()
+        if self.phase is Phase.PLANNED and self._all_reached(Phase.PLANNED):
+            self._enter(Phase.DRIVING)
+        if self.phase is Phase.ARRIVED and self._all_reached(Phase.ARRIVED):
+            self._enter(Phase.DONE)
+
+    def _all_reached(self, phase: Phase) -> bool:
+        rows, epoch = self._table.rows, self._table.own[column.EPOCH]
+        late = self._active & ((rows[:, column.PHASE] < phase) | (rows[:, column.EPOCH] != epoch))
+        names = [self.role.names[robot] for robot in late.nonzero()[0]]
+        self.note = f'waiting for {listed(names)}' if names else ''
+        return not names
+
+    def _introduce(self) -> None:
+        own, settings = self._table.own, self.role.settings
+        own[column.START] = self.senses.start
+        own[column.RADIUS], own[column.MARGIN] = settings.body_radius, settings.margin
+        own[column.SPEED], own[column.CLIMBS] = settings.max_speed, MODELS[settings.model].climbs
+        self._enter(Phase.AGREEING)
+
+    def _plan(self) -> None:
+        try:
+            paths = self._safe_paths()
+        except Unsafe as error:
+            self.give_up(Fault.UNSAFE, str(error))
+            return
+        self._journey = Journey(paths, self._robot, self.role.settings, self.senses)
+        self._table.own[column.PATHS] = paths.fingerprint()
+        self._enter(Phase.PLANNED)
+
+    def _safe_paths(self) -> Paths:
+        fleet = self._table.fleet(self._active)
+        unlocated = self._table.rows[:, column.PHASE] == Phase.LOCATING
+        if unlocated.any() and fleet.radii.any():
+            raise Unsafe(
+                f'{fleet.names[unlocated.argmax()]!r} was lost before it said where it stands, '
+                'so no path is known to be safe. Start it, or take it out of the scenario.'
+            )
+        paths = plan_paths(fleet, self.role.formation)
+        paths.require_height(self._robot, self.role.settings.min_height)
+        return paths
+
+    def _watch_fleet(self) -> None:
+        """Give up if another robot has, or if it holds other paths."""
+        rows, own = self._table.rows, self._table.own
+        for row in rows[self._active & (rows[:, column.FAULT] >= 1)]:
+            self.give_up(Fault(int(row[column.FAULT])), culprit=int(row[column.CULPRIT]))
+        if self.phase >= Phase.DRIVING:
+            others = self._active & (rows[:, column.PATHS] != own[column.PATHS])
+            for robot in others.nonzero()[0]:
+                self.give_up(Fault.DISAGREES, culprit=int(robot))
+
+    def _silent_in_neighbour(self) -> str | None:
+        """The in-neighbour not heard for a while, if any. In the end it is declared lost."""
+        if self.phase < Phase.GATHERING or not self._in_neighbours:
+            return None
+        robot = min(self._in_neighbours, key=self._heard_at.__getitem__)
+        name, silence = self.role.names[robot], self._now - self._heard_at[robot]
+        if silence > PATIENCE * self.role.timeout:
+            self.give_up(
+                Fault.LOST, Fault.LOST.blame(name) + self._complaints.get(name, ''), robot
+            )
+        return name if silence > QUIET else None
+
+    def _drive(self, hindrance: str | None) -> Command | None:
+        """The command wanted, or None if the robot must stand still at once."""
+        if silent := self._silent_in_neighbour():
+            self.note, self._headway_at = f'hearing nothing from {silent!r}', self._now
+        self.note = hindrance or self.note
+        journey = self._journey
+        if silent or hindrance or journey is None or self.phase < Phase.DRIVING:
+            return None
+        command = journey.drive(self._table.rows[:, column.PROGRESS].tolist())
+        self._table.own[column.PROGRESS] = journey.progress
+        if journey.made_headway():
+            self._headway_at = self._now
+        if journey.strayed > 2 * self.role.settings.margin:
+            self.give_up(
+                Fault.STRAYED,
+                f'{self.role.name!r} left its path by {journey.strayed:.2f} m, over twice its '
+                'margin. Check its yaw, lower its max_speed, or raise its margin.',
+            )
+        elif self.phase is Phase.DRIVING and journey.progress == journey.paths.legs:
+            self._enter(Phase.ARRIVED)
+        elif journey.blocked:
+            self.note = 'an obstacle is in the way'
+        elif self.phase is Phase.DRIVING and journey.waiting_for is not None:
+            self.note = f'waiting for {self.role.names[journey.waiting_for]!r}'
+        return command
+
+    def _watch_headway(self, hindrance: str | None) -> None:
+        if self._now - self._headway_at > self.role.timeout:
+            cause = self.note or f'its base does not follow {self.role.settings.cmd_vel_topic}'
+            reason = f'{self.role.name!r} got nowhere for {self.role.timeout:g} s: {cause}.'
+            self.give_up(Fault.NO_POSE if hindrance else Fault.STUCK, reason)
