@@ -1,6 +1,6 @@
 """A whole run in one process."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,8 +52,12 @@ def run(
     update: Update | None = None,
     *,
     history: bool = False,
+    watch: Callable[[int], None] | None = None,
 ) -> Result:
-    """Run to the stop. Raises ConsensusError if no answer can be certified."""
+    """Run to the stop. Raises ConsensusError if no answer can be certified.
+
+    `watch` is told before each round how many are done, and may raise to end the run.
+    """
     rounds = Rounds(task, hearing, data, range(len(data)), update)
     estimates, radii = [], []
     point_numbers = 0
@@ -64,6 +68,8 @@ def run(
             radii.append(rounds.rule.radii)
         if rounds.outcome is not None:
             break
+        if watch:
+            watch(rounds.round)
         rounds.advance(rounds.state)
     if rounds.outcome.reason:
         raise ConsensusError(rounds.outcome.reason)

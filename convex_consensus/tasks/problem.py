@@ -1,7 +1,7 @@
 """A whole problem, checked: the graph, the shared settings and every robot's data."""
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -73,12 +73,16 @@ class Problem:
         task = make_task(self.settings, self.plugins.function)
         return Robot(task, self.placement(robot), self.data[robot], self.plugins.update)
 
-    def simulate(self, history: bool = False) -> simulator.Result:
+    def simulate(
+        self, history: bool = False, watch: Callable[[int], None] | None = None
+    ) -> simulator.Result:
         """Run in this process. A hull that is shared only for show is left out."""
         settings = replace(self.settings, share_hull=_needs_hull(self.settings))
         task = make_task(settings, self.plugins.function)
         hearing = AllListeners(self.network, self.weights)
-        return simulator.run(task, hearing, self.data, self.plugins.update, history=history)
+        return simulator.run(
+            task, hearing, self.data, self.plugins.update, history=history, watch=watch
+        )
 
 
 def pose(

@@ -1,0 +1,1 @@
+"""The scenario file, its graphs, and the plan of which nodes start."""

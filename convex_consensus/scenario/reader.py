@@ -1,0 +1,189 @@
+"""Reads a scenario: checks it, builds its fleet and network, and poses its problem."""
+
+import sys
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from convex_consensus.core.errors import InputError, Key
+from convex_consensus.scenario import motion
+from convex_consensus.scenario.document import line_of, parse
+from convex_consensus.scenario.examples import locate
+from convex_consensus.scenario.fleet import MAX_NUMBERS, Fleet, listed_fleet
+from convex_consensus.scenario.generate import generated_fleet
+from convex_consensus.scenario.model import Scenario
+from convex_consensus.scenario.names import number_of
+from convex_consensus.scenario.network import read_network
+from convex_consensus.scenario.schema import (
+    DATA_PROPERTIES,
+    DEFAULT_TIMEOUT,
+    MOTION_TASKS,
+    TASK_DATA,
+)
+from convex_consensus.scenario.text import LineError, read_text
+from convex_consensus.scenario.validation import validated
+from convex_consensus.tasks.problem import pose
+
+Document = dict[str, Any]
+
+# The top-level blocks that only some tasks use.
+BLOCK_TASKS = {
+    **dict.fromkeys(motion.TOP_PROPERTIES, MOTION_TASKS),
+    'formation': ('formation',),
+    'function': ('function',),
+    'serve': ('average',),
+}
+
+
+def load(path: str | Path) -> Scenario:
+    """The scenario in a file, or the example of that name.
+
+    Raises InputError, worded as `file:line: key: cause. Mend.`
+    """
+    path, text = locate(path), ''
+    try:
+        text = read_text(path)
+        scenario = _scenario(parse(text), path.parent)
+    except InputError as error:
+        line = error.line if isinstance(error, LineError) else line_of(text, error.key)
+        raise _placed(error, f'{path}:{line}' if line else str(path)) from None
+    return replace(scenario, path=path.absolute())
+
+
+def from_document(document: Document, folder: str | Path = '.') -> Scenario:
+    """The scenario with these entries. Files and modules that it names are in `folder`."""
+    try:
+        return _scenario(document, Path(folder))
+    except InputError as error:
+        raise _placed(error, '') from None
+
+
+def _placed(error: InputError, place: str) -> InputError:
+    steps = (f'[{step}]' if isinstance(step, int) else f'.{step}' for step in error.key)
+    key = ''.join(steps).removeprefix('.')
+    return InputError(': '.join(filter(None, [place, key, str(error)])), error.key)
+
+
+def _scenario(entries: object, folder: Path) -> Scenario:
+    document = validated(entries)
+    task, consensus = document['task'], document.get('consensus', {})
+    _check_blocks(document)
+    fleet = _fleet(document, folder)
+    moves = task in MOTION_TASKS
+    problem = pose(
+        read_network(document.get('graph', {}), fleet, folder),
+        fleet.data,
+        task='average' if moves else task,
+        tolerance=document.get('tolerance'),
+        **_consensus_options(consensus, fleet, folder),
+        **(_function_options(document['function'], folder) if task == 'function' else {}),
+    )
+    return Scenario(
+        path=None,
+        task=task,
+        problem=problem,
+        timeout=consensus.get('timeout', DEFAULT_TIMEOUT),
+        round_period=consensus.get('round_period', 0.0),
+        serve='serve' in document,
+        motion=motion.read_motion(document, fleet.settings) if moves else None,
+    )
+
+
+def _check_blocks(document: Document) -> None:
+    task = document['task']
+    for block, tasks in BLOCK_TASKS.items():
+        if block in document and task not in tasks:
+            raise InputError(
+                f'task {task!r} does not use it. Remove it, or use task {tasks[0]!r}.', (block,)
+            )
+    if task != 'hull' and 'tolerance' not in document:
+        raise InputError(
+            "'tolerance' is missing. Add the error that you accept, such as 'tolerance: 0.01'."
+        )
+    if task == 'function' and 'function' not in document:
+        raise InputError("no function is given. Add 'function: {name: max}', say.", ('task',))
+    if 'robots' in document and 'generate' in document:
+        raise InputError("it stands in place of 'robots'. Remove one of them.", ('generate',))
+
+
+def _fleet(document: Document, folder: Path) -> Fleet:
+    task, defaults = document['task'], document.get('defaults', {})
+    robots = document.get('robots', {})
+    needs = [] if 'serve' in document else list(TASK_DATA[task])
+    placed = document.get('graph', {}).get('kind') == 'disk'
+    if placed and 'position' not in needs:
+        needs.append('position')
+    used = {*needs, *(motion.ROBOT_PROPERTIES if task in MOTION_TASKS else ())}
+    _refuse_unused(defaults, used, document, ('defaults',))
+    for name, settings in robots.items():
+        _refuse_unused(settings, used, document, ('robots', name))
+    if 'generate' in document:
+        for key in defaults.keys() & needs:
+            raise InputError("'generate' makes it up. Remove one of them.", ('defaults', key))
+        fleet = generated_fleet(task, document['generate'], defaults, placed)
+    else:
+        fleet = listed_fleet(robots, defaults, needs, folder)
+    return _serving(fleet, document) if 'serve' in document else fleet
+
+
+def _refuse_unused(settings: Document, used: Collection[str], document: Document, at: Key) -> None:
+    for key in settings:
+        if key in used:
+            continue
+        if 'serve' in document and key in DATA_PROPERTIES:
+            raise InputError("with 'serve', vectors come by topic. Remove it.", (*at, key))
+        task = document['task']
+        needs = ' and '.join(map(repr, TASK_DATA[task]))
+        raise InputError(f'task {task!r} takes {needs}, not {key!r}. Remove it.', (*at, key))
+
+
+def _serving(fleet: Fleet, document: Document) -> Fleet:
+    """The fleet with zeros in place of the vectors that are yet to come."""
+    shape = len(fleet.names), document['serve']['dimension']
+    if 'dimension' in document.get('generate', {}):
+        raise InputError("'serve' gives the dimension. Remove it.", ('generate', 'dimension'))
+    if shape[0] * shape[1] > MAX_NUMBERS:
+        raise InputError(
+            f'the fleet would hold over {MAX_NUMBERS:,} numbers. Lower it.', ('serve', 'dimension')
+        )
+    return replace(fleet, data=np.zeros(shape))
+
+
+def _consensus_options(consensus: Document, fleet: Fleet, folder: Path) -> Document:
+    options = {k: v for k, v in consensus.items() if k not in ('timeout', 'round_period')}
+    if isinstance(options.get('protocol'), dict):
+        options['protocol'] = _importable(options['protocol']['callable'], folder)
+    if isinstance(options.get('weights'), list):
+        options['weights'] = _weights(options['weights'], fleet)
+    return options
+
+
+def _weights(rows: list[Any], fleet: Fleet) -> dict[tuple[str, str], float]:
+    weights = {}
+    for row, (sender, receiver, weight) in enumerate(rows):
+        key = ('consensus', 'weights', row)
+        for name in (sender, receiver):
+            number_of(name, fleet.numbers, key)
+        if (sender, receiver) in weights:
+            raise InputError(f'[{sender}, {receiver}] is given twice. Remove one.', key)
+        weights[sender, receiver] = weight
+    return weights
+
+
+def _function_options(block: Document, folder: Path) -> Document:
+    if ('name' in block) == ('callable' in block):
+        raise InputError("give either a built-in 'name' or your own 'callable'.", ('function',))
+    constants: Document = {key: block[key] for key in ('lipschitz', 'exponent') if key in block}
+    if 'callable' in block:
+        return {'function': _importable(block['callable'], folder), **constants}
+    return {'function': block['name'], **constants}
+
+
+def _importable(target: str, folder: Path) -> str:
+    """Lets `target` be found beside the scenario. Last on the path, so that it shadows nothing."""
+    if str(folder.absolute()) not in sys.path:
+        sys.path.append(str(folder.absolute()))
+    return target

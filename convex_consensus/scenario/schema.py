@@ -1,0 +1,157 @@
+"""The JSON Schema of a scenario file: the one list of its keys.
+
+`python -m convex_consensus.scenario.schema > config/scenario.schema.json` writes it for editors.
+"""
+
+import json
+from typing import Any
+
+from convex_consensus.core.network import MAX_ROBOTS
+from convex_consensus.core.protocols import PROTOCOLS
+from convex_consensus.core.rules import RULES
+from convex_consensus.scenario import motion
+from convex_consensus.scenario.graphs import KINDS
+from convex_consensus.scenario.names import NAME_PATTERN
+from convex_consensus.tasks.checks import MAX_DIMENSION
+from convex_consensus.tasks.function import BUILT_IN
+
+Schema = dict[str, Any]
+
+VERSION = 1
+DEFAULT_TIMEOUT = 30.0
+
+# What each task needs from every robot.
+TASK_DATA = {
+    'average': ('value',),
+    'rendezvous': ('position',),
+    'formation': ('position',),
+    'hull': ('points',),
+    'least_squares': ('regressors', 'observations'),
+    'function': ('value',),
+}
+MOTION_TASKS = ('rendezvous', 'formation')
+
+
+def _block(properties: Schema, *required: str) -> Schema:
+    block = {'type': 'object', 'properties': properties, 'additionalProperties': False}
+    return block | {'required': list(required)} if required else block
+
+
+def _row(title: str, *items: Schema) -> Schema:
+    size = len(items)
+    return {'title': title, 'type': 'array', 'items': [*items], 'minItems': size, 'maxItems': size}
+
+
+def _about(description: str, schema: Schema, **more: Any) -> Schema:
+    return {'description': description, **schema, **more}
+
+
+# A `title` is how an error message names what was expected.
+NUMBER = {'type': 'number'}
+POSITIVE = {'type': 'number', 'exclusiveMinimum': 0}
+COUNT = {'type': 'integer', 'minimum': 1}
+SEED = {'type': 'integer', 'minimum': 0, 'maximum': 2**32 - 1, 'default': 0}
+DIMENSION = COUNT | {'maximum': MAX_DIMENSION}
+NAME = {'title': "a robot's name", 'type': 'string'}
+NPY = {'title': 'the path of a .npy file', 'type': 'string', 'pattern': r'\.[nN][pP][yY]$'}
+VECTOR = {'title': 'a list of numbers', 'type': 'array', 'items': NUMBER}
+ROWS = {'title': 'a list of rows of numbers', 'type': 'array', 'items': VECTOR}
+CALLABLE = {'title': "'module:function'", 'type': 'string', 'pattern': r'^\w+(\.\w+)*:[\w.]+$'}
+LINKS = {'type': 'array', 'items': _row('[sender, receiver]', NAME, NAME)}
+WEIGHTS = {'type': 'array', 'items': _row('[sender, receiver, weight]', NAME, NAME, NUMBER)}
+
+DATA_PROPERTIES = {
+    'value': _about("average, function: the robot's vector.", {'anyOf': [NUMBER, VECTOR, NPY]}),
+    'points': _about("hull: the robot's points, one a row.", {'anyOf': [ROWS, NPY]}),
+    'regressors': _about('least_squares: one row an observation.', {'anyOf': [ROWS, NPY]}),
+    'observations': _about('least_squares: one number a row.', {'anyOf': [VECTOR, NPY]}),
+}
+ROBOT = _block(DATA_PROPERTIES | motion.ROBOT_PROPERTIES)
+
+CONSENSUS = {
+    'protocol': _about(
+        'How a robot updates its estimate.',
+        {'anyOf': [{'enum': list(PROTOCOLS)}, _block({'callable': CALLABLE}, 'callable')]},
+        default='ratio',
+    ),
+    'weights': _about(
+        'Weights of the links. Equal shares if left out.',
+        {'anyOf': [{'enum': ['metropolis']}, WEIGHTS, {'type': 'null'}]},
+    ),
+    'stop': _about('The stopping rule.', {'enum': list(RULES)}, default='radius'),
+    'norm': _about(
+        'The p of the norm in which errors are measured.',
+        {'anyOf': [NUMBER | {'minimum': 1}, {'enum': ['inf']}]},
+        default=2,
+    ),
+    'diameter': _about(
+        "An upper bound on the graph's diameter. Taken from the graph if null.",
+        {'type': ['integer', 'null'], 'minimum': 0},
+    ),
+    'max_rounds': _about('Rounds after which the run fails.', COUNT, default=100_000),
+    'timeout': _about(
+        'Seconds without progress before a robot gives up.', POSITIVE, default=DEFAULT_TIMEOUT
+    ),
+    'share_hull': _about(
+        'Whether robots publish hull vertices. If null, they do in up to 3 dimensions.',
+        {'type': ['boolean', 'null']},
+    ),
+    'round_period': _about(
+        'Least seconds a round, so that people can watch.', NUMBER, minimum=0, default=0
+    ),
+}
+
+GRAPH = {
+    'edges': _about('The links, as [sender, receiver].', LINKS),
+    'file': _about('A CSV or GraphML file, relative to this one.', {'type': 'string'}),
+    'kind': _about("A standard graph, in the order of 'robots'.", {'enum': list(KINDS)}),
+    'two_way': _about('Adds the reverse of every link.', {'type': 'boolean'}, default=False),
+    'columns': _about('grid: robots a row. Near square if left out.', COUNT),
+    'hub': _about('star: the robot in the middle. The first if left out.', NAME),
+    'out_degree': _about('random: links from each robot.', COUNT, default=3),
+    'seed': _about('random: picks the graph.', SEED),
+    'radius': _about('disk: radio range. Wide enough to connect if left out.', POSITIVE),
+}
+
+GENERATE = {
+    'count': _about('How many robots.', COUNT, maximum=MAX_ROBOTS),
+    'dimension': _about('Length of a value, point, position or regressor.', DIMENSION, default=2),
+    'seed': _about('Picks the data.', SEED),
+}
+
+FUNCTION = {
+    'name': _about('A built-in function.', {'enum': list(BUILT_IN)}),
+    'callable': _about('Your own function of all values.', CALLABLE),
+    'lipschitz': _about('L in |f(x) - f(y)| <= L |x - y|^exponent.', POSITIVE),
+    'exponent': _about('The Hoelder exponent.', POSITIVE, maximum=1, default=1),
+}
+
+TOP = {
+    'version': _about('The version of this format.', COUNT, maximum=VERSION),
+    'task': _about('What the fleet agrees on.', {'enum': list(TASK_DATA)}),
+    'tolerance': _about("Bound on the error of the task's answer, in its units.", POSITIVE),
+    'consensus': _about('How the robots agree and stop.', _block(CONSENSUS)),
+    'graph': _about("Who sends to whom: 'edges', 'kind' or 'file'.", _block(GRAPH)),
+    'defaults': _about("Settings for every robot. A robot's own entry wins.", ROBOT),
+    'robots': {
+        'description': 'Each robot by name, with its data and settings.',
+        'type': 'object',
+        'propertyNames': {'pattern': NAME_PATTERN},
+        'additionalProperties': ROBOT,
+    },
+    'generate': _about("Random robots, in place of 'robots'.", _block(GENERATE, 'count')),
+    'function': _about('function: what to compute from all values.', _block(FUNCTION)),
+    'serve': _about(
+        'average: your nodes give the vectors by topic, epoch after epoch.',
+        _block({'dimension': _about('Length of the vectors.', DIMENSION)}, 'dimension'),
+    ),
+}
+
+SCHEMA: Schema = {
+    '$schema': 'http://json-schema.org/draft-07/schema#',
+    'title': 'a convex_consensus scenario',
+    **_block(TOP | motion.TOP_PROPERTIES, 'task'),
+}
+
+if __name__ == '__main__':
+    print(json.dumps(SCHEMA, indent=2))
