@@ -56,8 +56,8 @@ class Senses:
                 self.start = self.smoothed = as_point(first[0] + np.mean(first - first[0], axis=0))
 
     def see_scan(self, angles: Array, ranges: Array, time: float) -> None:
-        """Take the valid returns of a scanner at the robot's centre that faces forward."""
-        outside = ranges > self._settings.body_radius
+        """Take the returns of a scanner at the robot's centre that faces forward."""
+        outside = np.isfinite(ranges) & (ranges > self._settings.body_radius)
         angles, ranges = angles[outside] + self.pose.yaw, ranges[outside]
         seen = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
         self._obstacles, self._scan_time = seen + self.pose[:2], time

@@ -9,7 +9,7 @@ import numpy as np
 
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.errors import ConsensusError
-from convex_consensus.motion.body import Body
+from convex_consensus.motion.body import RAYS, Body
 from convex_consensus.motion.controller import PERIOD, Controller, Role
 from convex_consensus.motion.fleet import Fleet, Unsafe
 from convex_consensus.motion.geometry import as_point, separations
@@ -118,6 +118,8 @@ class Simulation:
         self.time += self.period
         for name, controller in self.controllers.items():
             controller.see(self.bodies[name].measure(), self.time)
+            if controller.role.settings.scan_topic:
+                self.scan(name)
             self.certify(name)
             self.bodies[name].command(controller.step(self.time, self.time))
             self.reason = self.reason or controller.reason
@@ -125,6 +127,11 @@ class Simulation:
         for body in self.bodies.values():
             body.advance(self.period)
         self.track.append(self._positions())
+
+    def scan(self, name: str) -> None:
+        """Stand in for the robot's scanner."""
+        ranges = self.bodies[name].scan(self.bodies.values())
+        self.controllers[name].senses.see_scan(RAYS, ranges, self.time)
 
     def certify(self, name: str) -> None:
         """Stand in for the robot's consensus node."""

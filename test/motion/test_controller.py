@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from convex_consensus.motion import table
+from convex_consensus.motion.body import Body
 from convex_consensus.motion.controller import Controller
 from convex_consensus.motion.geometry import STILL
 from convex_consensus.motion.shapes import circle
@@ -205,25 +206,28 @@ def test_point_survivors_need_not_know_where_the_lost_robot_is():
 
 def test_robot_stops_for_an_obstacle_and_goes_on_when_it_has_gone():
     field = Field(motion_of([[0, 0], [8, 0]], model='unicycle', scan_topic='scan'))
-    obstacles = np.array([[2.0, 0.0]])
-
-    def run_for(seconds):
-        for _ in range(round(seconds / field.period)):
-            for name, body in field.bodies.items():
-                x, y = (obstacles - body.pose[:2]).T
-                angles = np.arctan2(y, x) - body.pose.yaw
-                field.controllers[name].senses.see_scan(angles, np.hypot(x, y), field.time)
-            field.step()
-
-    run_for(12)
-    assert 0.05 < 2 - field.bodies['r0'].pose.x - 0.15 < 0.2
+    crate = motion_of([[2, 0.1]], body_radius=0.2)
+    field.bodies['crate'] = Body('crate', crate.robots['r0'], crate.simulator)
+    field.run_for(12)
+    assert 0.05 < math.dist(field.track[-1][0], field.track[-1][2]) - 0.35 < 0.2
     assert field.controllers['r0'].note == 'an obstacle is in the way'
-    obstacles = np.empty((0, 2))
-    run_for(1)
+    del field.bodies['crate']
+    field.run()
+    assert field.reason is None
+
+
+def test_robot_stands_still_while_its_scanner_is_silent():
+    field = driving(scan_topic='scan')
+    field.scan = lambda name: None
     field.run_for(2)
     assert field.controllers['r0'].note == 'no fresh LaserScan on scan'
     assert field.bodies['r0'].velocity == STILL
-    run_for(12)
+
+
+def test_robots_that_park_closely_do_not_take_each_other_for_obstacles():
+    starts = scattered(np.random.default_rng(3), 7)
+    field = Field(motion_of(starts, None, {'noise': 0.005}, model='unicycle', scan_topic='scan'))
+    field.run()
     assert_arrived(field)
 
 

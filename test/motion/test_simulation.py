@@ -6,6 +6,7 @@ from convex_consensus.core.errors import ConsensusError
 from convex_consensus.motion.body import Body
 from convex_consensus.motion.geometry import Command
 from convex_consensus.motion.simulation import min_separation, simulate_motion
+from convex_consensus.scenario.reader import load
 from support.motion import motion_of, ring, scattered
 
 
@@ -19,6 +20,15 @@ def test_points_meet_at_their_centroid():
     assert outcome.driven
     assert outcome.positions == pytest.approx(np.tile([4 / 3, 1], (3, 1)), abs=0.005)
     assert outcome.min_separation < 0.01
+
+
+@pytest.mark.parametrize('name', ['rendezvous', 'formation', 'turtlebot3', 'uav_mocap'])
+def test_example_forms_up_round_its_centroid(name):
+    scenario = load(name)
+    problem, motion = scenario.problem, scenario.motion
+    outcome = simulate_motion(motion, problem.network.links(), problem.simulate().values, 30)
+    assert outcome.goals.mean(axis=0) == pytest.approx(motion.positions.mean(axis=0), abs=0.01)
+    assert np.linalg.norm(outcome.positions - outcome.goals, axis=1).max() < 0.05
 
 
 def test_one_robot_has_no_separation():
