@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
+from convex_consensus.core import wire
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.frames import NO_BODY, FrameError, Packet, decode
 from convex_consensus.core.inbox import Inbox
@@ -45,7 +46,7 @@ class Member:
         self.task, self.placement = task, placement
         self.incarnation, self.epoch = incarnation, epoch
         self._update, self._serve = update, serve
-        self._timeout, self._round_period = timeout, round_period
+        self.timeout, self._round_period = timeout, round_period
         self._diameter = task.settings.diameter
         self.layout = frame_layout(task, listener(task, placement))
         self._inboxes = {
@@ -53,7 +54,7 @@ class Member:
         }
         self._outbox = Outbox(self._diameter, timeout)
         self._heard_at = dict.fromkeys(placement.in_neighbours, -math.inf)
-        self._progress_at = self._next_round_at = 0.0
+        self.progress_at = self._next_round_at = 0.0
         self._farewell: tuple[int, int] | None = None
         self._unsent = False
         self._data: Array | None = None
@@ -61,18 +62,19 @@ class Member:
         self.resends = 0
         # How many packets were refused, by sender and by what was wrong.
         self.refused: Counter[tuple[str, str]] = Counter()
-        self._complaints: dict[str, str] = {}
+        # The last such refusal of each sender in this round.
+        self.complaints: dict[str, str] = {}
 
     def start(self, data: Array, now: float) -> None:
         """Enter the current epoch with this robot's own data."""
         self.robot = Robot(self.task, self.placement, data, self._update)
-        self._data, self._unsent, self._farewell, self._progress_at = data, True, None, now
+        self._data, self._unsent, self._farewell, self.progress_at = data, True, None, now
 
-    def receive(self, sender: str, message: Array, now: float) -> None:
+    def receive(self, sender: str, message: bytes, now: float) -> None:
         """Take a message from an in-neighbour. Whatever is wrong with it is only counted."""
         inbox, fingerprint = self._inboxes[sender], self.task.settings.fingerprint
         try:
-            for packet in decode(message):
+            for packet in decode(wire.unpack(message)):
                 if packet.fingerprint != fingerprint:
                     raise FrameError(
                         'frames made with other settings' if packet.fingerprint else 'a replay'
@@ -81,13 +83,13 @@ class Member:
                     self._skip_to(packet.epoch, now)
                     return
                 if inbox.accept(packet, (self.epoch, self.round)):
-                    self._progress_at = now
+                    self.progress_at = now
             self._heard_at[sender] = now
         except FrameError as error:
             self.refused[sender, str(error)] += 1
-            self._complaints[sender] = str(error)
+            self.complaints[sender] = str(error)
 
-    def step(self, now: float) -> Iterable[Array]:
+    def step(self, now: float) -> Iterable[bytes]:
         """Do the next thing that is due, and return the messages to publish."""
         if self._unsent:
             return self._send_frame(now)
@@ -95,7 +97,7 @@ class Member:
             assert self.robot is not None
             moment = self.epoch, self.round
             self.robot.advance([inbox.take(moment) for inbox in self._inboxes.values()])
-            self._complaints.clear()
+            self.complaints.clear()
             return self._send_frame(now)
         if farewell := self._next_farewell():
             self._farewell = farewell
@@ -134,25 +136,24 @@ class Member:
         moment = self.epoch, self.round
         return [name for name, inbox in self._inboxes.items() if moment not in inbox.frames]
 
-    def silent(self, now: float) -> list[str]:
-        """Those that it waits for and has had nothing usable from for half the timeout."""
-        since = now - self._timeout / 2
+    def silent(self, since: float) -> list[str]:
+        """Those that it waits for and has had nothing usable from `since` that time."""
         return [name for name in self.waiting_for() if self._heard_at[name] < since]
 
     def stall(self, now: float) -> str:
         """Why it has made no progress for `timeout` seconds; empty if it has."""
-        if now - self._progress_at < self._timeout or not self.waiting_for():
+        if now - self.progress_at < self.timeout or not self.waiting_for():
             return ''
-        silent = self.silent(now)
+        silent = self.silent(now - self.timeout / 2)
         causes = [
-            f'{name!r} sent {self._complaints[name]}'
-            if name in self._complaints
+            f'{name!r} sent {self.complaints[name]}'
+            if name in self.complaints
             else f'{name!r} is silent'
             if name in silent
             else f'{name!r} is itself waiting'
             for name in silent or self.waiting_for()
         ]
-        return f'no progress in round {self.round} for {self._timeout:g} s: {", ".join(causes)}.'
+        return f'no progress in round {self.round} for {self.timeout:g} s: {", ".join(causes)}.'
 
     def abandon(self, reason: str) -> None:
         """End this epoch with no answer."""
@@ -168,9 +169,9 @@ class Member:
     def _ready(self) -> bool:
         return self.robot is not None and self.robot.answer is None and not self.waiting_for()
 
-    def _send_frame(self, now: float) -> Iterable[Array]:
+    def _send_frame(self, now: float) -> Iterable[bytes]:
         assert self.robot is not None
-        self._unsent, self._progress_at, self._next_round_at = False, now, now + self._round_period
+        self._unsent, self.progress_at, self._next_round_at = False, now, now + self._round_period
         if self.robot.answer:
             self._farewell = self.epoch, 0
         return self._outbox.send(self._packet(self.epoch, self.round, self.robot.frame), now)
@@ -203,6 +204,6 @@ class Member:
 
     def _begin(self, epoch: int) -> None:
         self.epoch, self.robot = epoch, None
-        self._complaints.clear()
+        self.complaints.clear()
         for inbox in self._inboxes.values():
             inbox.begin(epoch)

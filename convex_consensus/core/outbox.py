@@ -8,7 +8,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from convex_consensus.core.arrays import Array
+from convex_consensus.core import wire
 from convex_consensus.core.frames import MOST_PIECES, PIECE, Packet, messages
 
 # Seconds before the first resend, at least; and the pause that backing off leads to.
@@ -36,7 +36,7 @@ class Outbox:
         self._last_words = 0
         self.due = math.inf
 
-    def send(self, frame: Packet, now: float) -> Iterator[Array]:
+    def send(self, frame: Packet, now: float) -> Iterator[bytes]:
         """The messages that carry a new frame."""
         if frame.round == 0:
             self._earlier_epoch, self._farewell, self._last_words = list(self._recent), None, 0
@@ -48,18 +48,18 @@ class Outbox:
         self._recent.append(frame)
         self._restart_timer(now)
         pieces, self._pieces = self._pieces, min(2 * self._pieces, MOST_PIECES)
-        return messages([frame], pieces)
+        return map(wire.pack, messages([frame], pieces))
 
-    def send_farewell(self, farewell: Packet, now: float) -> Iterator[Array]:
+    def send_farewell(self, farewell: Packet, now: float) -> Iterator[bytes]:
         """The message that says how far upstream all robots have stopped."""
         self._farewell, self._earlier_epoch = farewell, []
         if farewell.round > self._diameter:
             self._recent.clear()
             self._last_words = LAST_WORDS
         self._restart_timer(now)
-        return messages([farewell])
+        return map(wire.pack, messages([farewell]))
 
-    def resend(self, now: float) -> Iterator[Array]:
+    def resend(self, now: float) -> Iterator[bytes]:
         """The messages to send once `due` has come.
 
         Each resend waits longer and uses smaller messages, since a link that drops packets hardly
@@ -79,7 +79,7 @@ class Outbox:
             frames.append(self._farewell)
             if now - self._sent_at > self._timeout:
                 self.close()
-        return messages(frames, self._pieces)
+        return map(wire.pack, messages(frames, self._pieces))
 
     def close(self) -> None:
         """Resend nothing more, until there is a new frame."""

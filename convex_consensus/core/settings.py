@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 
@@ -24,6 +24,10 @@ class Settings:
     exponent: float = 1.0
     slots: int = 0
     run: str = ''
+
+    def for_run(self, run_id: str) -> 'Settings':
+        """The same settings, with a fingerprint that only this run has."""
+        return replace(self, run=f'{self.run}/{run_id}') if run_id else self
 
     @cached_property
     def fingerprint(self) -> int:

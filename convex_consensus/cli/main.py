@@ -1,0 +1,103 @@
+"""Arguments, and the one place where errors become exit codes."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+# What to install, by the module that is missing.
+_EXTRAS = {'rosbags': 'analysis', 'plotly': 'analysis', 'matplotlib': 'analysis', 'rclpy': 'ros'}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Each command is the function of its own name, in the module of its own name."""
+    parser = argparse.ArgumentParser(
+        prog='convex-consensus',
+        description='Robots agree on a vector and stop together, with a proven error bound.',
+        epilog='Exit code 0: certified. 1: no certified answer. 2: bad input.',
+    )
+    commands = parser.add_subparsers(dest='command', required=True, metavar='COMMAND')
+
+    def command(name: str, summary: str, *, json: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.add_argument('scenario', help='a scenario file, or the name of a shipped example')
+        if json:
+            sub.add_argument('--json', action='store_true', help='print one JSON object')
+        return sub
+
+    command('check', 'validate a scenario; show its size, D, rounds and bytes', json=False)
+    command('simulate', 'run a scenario in one process, with no ROS')
+    run = command('run', 'run the whole fleet as ROS 2 nodes on this machine')
+    run.add_argument(
+        '--processes', type=_positive, metavar='N', help='share N processes among the robots'
+    )
+    run.add_argument(
+        '--network', action='store_true', help="use this shell's ROS network, not a private one"
+    )
+    robot = command('robot', 'run one robot of a scenario on its own machine')
+    robot.add_argument('name', help="the robot's name in the scenario")
+    robot.add_argument(
+        '--no-manager', action='store_true', help='once finished, do not wait for a late manager'
+    )
+    manage = command('manage', 'run the manager of a scenario alone')
+    for sub in robot, manage:
+        sub.add_argument(
+            '--run-id', default='', metavar='ID', help='take only frames of the run with this ID'
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Everything from `--ros-args` on goes to ROS."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index('--ros-args') if '--ros-args' in words else len(words)
+    options = vars(make_parser().parse_args(words[:split]))
+    name = options.pop('command')
+    if name not in ('check', 'simulate'):
+        options['ros_arguments'] = words[split:]
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _run(name, options)
+    except ModuleNotFoundError as error:
+        return _complain(_missing(error.name or ''), 2)
+    except KeyboardInterrupt:
+        return _complain('interrupted.', 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains again on exit
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+def _run(name: str, options: dict[str, Any]) -> int:
+    from convex_consensus.core.errors import InputError
+    from convex_consensus.scenario.reader import load
+
+    try:
+        if 'scenario' in options:
+            options['scenario'] = load(options['scenario'])
+        return getattr(importlib.import_module(f'convex_consensus.cli.{name}'), name)(**options)
+    except InputError as error:
+        return _complain(str(error), 2)
+
+
+def _missing(module: str) -> str:
+    package = module.partition('.')[0]
+    extra = 'ros' if package.endswith(('_msgs', '_srvs', '_interfaces')) else _EXTRAS.get(package)
+    install = f"pip install '.[{extra}]'" if extra else 'pip install .'
+    source = 'Source your ROS 2 setup file, or run' if extra == 'ros' else 'Run'
+    return f'{package} is not installed. {source} `{install}` in a convex_consensus checkout.'
+
+
+def _complain(message: str, code: int) -> int:
+    print(message, file=sys.stderr)
+    return code
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f'{text!r} is not a whole number from 1 up')
+    return int(text)

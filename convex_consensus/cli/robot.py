@@ -1,0 +1,50 @@
+"""`convex-consensus robot`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from convex_consensus.cli.output import ProgressLine, show, stdout_kept_clean
+from convex_consensus.core.errors import unknown
+from convex_consensus.ros import nodes
+from convex_consensus.ros.host import Host
+from convex_consensus.ros.progress import robot_progress
+from convex_consensus.ros.robot import RobotNode
+from convex_consensus.scenario.model import Scenario
+from convex_consensus.scenario.plan import Options, check_size, plan_robot
+from convex_consensus.scenario.report import Report
+
+
+def robot(
+    scenario: Scenario,
+    name: str,
+    *,
+    json: bool,
+    no_manager: bool,
+    run_id: str,
+    ros_arguments: Sequence[str],
+) -> int:
+    """Run one robot's nodes. They start by themselves, and work with a manager if there is one."""
+    names = scenario.problem.network.names
+    if name not in names:
+        raise unknown('robot', name, names)
+    check_size(scenario)
+    with TemporaryDirectory(prefix='convex_consensus_') as folder, stdout_kept_clean():
+        options = Options(Path(folder), run_id, autostart=True, await_manager=not no_manager)
+        host, line = Host(ros_arguments), ProgressLine()
+        node, *_ = nodes.start(host, plan_robot(scenario, names.index(name), options))
+        assert isinstance(node, RobotNode)
+
+        def look() -> bool:
+            if line.is_due():
+                line.update(robot_progress(name, node.last_status))
+            return False
+
+        host.run(stop=look)
+        line.clear()
+    report = Report.of(scenario, node.failure)
+    if node.result is None:
+        report.fail('stopped before it had an answer.')
+    else:
+        report.add_results({name: node.result})
+    return show(report, json=json)

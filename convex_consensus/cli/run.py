@@ -1,0 +1,49 @@
+"""`convex-consensus run`."""
+
+import os
+import secrets
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from convex_consensus.cli.manage import run_manager
+from convex_consensus.cli.output import show
+from convex_consensus.ros import local
+from convex_consensus.scenario.model import Scenario
+from convex_consensus.scenario.plan import Options, plan_fleet
+
+
+def run(
+    scenario: Scenario,
+    *,
+    json: bool,
+    processes: int | None,
+    network: bool,
+    ros_arguments: Sequence[str],
+) -> int:
+    """Start the plan as child processes, and manage it from this one."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix='convex_consensus_')))
+        options = Options(folder, run_id=secrets.token_hex(4), processes=processes)
+        plan = plan_fleet(scenario, options)
+        if not network:
+            _stay_on_this_machine(stack)
+        children = stack.enter_context(local.started(plan, folder, ros_arguments))
+        report = run_manager(scenario, options.run_id, ros_arguments, lambda: _all_ended(children))
+    return show(report, json=json)
+
+
+def _stay_on_this_machine(stack: ExitStack) -> None:
+    domain = stack.enter_context(local.claimed_domain(os.environ.get('ROS_DOMAIN_ID', '')))
+    environment = local.local_environment(domain)
+    os.environ.clear()
+    os.environ.update(environment)
+    print(f'on this machine only, in ROS_DOMAIN_ID={domain}', file=sys.stderr)
+
+
+def _all_ended(children: Sequence[subprocess.Popen[bytes]]) -> str:
+    running = any(child.poll() is None for child in children)
+    return '' if running else "every robot's process has ended."

@@ -1,0 +1,13 @@
+"""Names in the ROS graph. A robot's are relative to its namespace, the rest to the fleet's."""
+
+NODE = 'consensus'
+STATE = 'consensus/state'
+HULL = 'consensus/hull'
+INPUT = 'consensus/input'
+START = 'consensus/start'
+RESULT = 'consensus/result'
+
+MANAGER = 'consensus_manager'
+ORDERS = 'consensus_manager/orders'
+FLEET_RESULT = 'consensus_manager/result'
+DIAGNOSTICS = 'diagnostics'

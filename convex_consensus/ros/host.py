@@ -1,0 +1,207 @@
+"""The loop of one process, which any number of nodes share."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import ShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+
+from convex_consensus.core.errors import InputError
+from convex_consensus.ros.waiting import make_waiter
+
+# Python sees a signal only between waits.
+_LONGEST_WAIT = 0.1
+
+
+class Hosted(Node):
+    """A node that a `Host` runs. Its callbacks and its `tick` never run at the same time."""
+
+    def __init__(self, host: 'Host', name: str, robot: str, parameters: dict[str, Any]) -> None:
+        super().__init__(name, **host.node_arguments(robot, parameters))
+        self.host, self.robot = host, robot
+        self.due = -math.inf
+
+    def tick(self, now: float) -> float:
+        """Do what is due at monotonic time `now`, and return when to be called next.
+
+        It is also called after each of the node's callbacks. Simulated time plays no part, so a
+        paused clock stops nothing.
+        """
+        return math.inf
+
+    @property
+    def finished(self) -> bool:
+        """Whether the process may end, as far as this node is concerned."""
+        return False
+
+    def close(self) -> None:
+        """Last words before the process ends, for whatever reason. ROS still works here."""
+
+    def in_fleet(self, name: str) -> str:
+        """The full name of something that is named from the fleet's namespace."""
+        return name if name.startswith('/') else f'{self.host.namespace}/{name}'
+
+
+class Host:
+    """Busy topics (`listen`) and ticks run in the main thread; all else in the stock executor.
+
+    Ctrl-C and SIGTERM only end the loop, so that nodes can still send a zero velocity.
+    """
+
+    def __init__(self, ros_arguments: Sequence[str] = ()) -> None:
+        self.context = Context()
+        try:
+            rclpy.init(
+                args=['--ros-args', '--disable-external-lib-logs', '--', *ros_arguments],
+                context=self.context,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+        except RuntimeError as error:
+            raise InputError(f'ROS 2 could not start: {error}') from None
+        self.namespace = _namespace_in(ros_arguments)
+        self.nodes: list[Hosted] = []
+        self.interrupted = False
+        self._executor = SingleThreadedExecutor(context=self.context)
+        self._waiter = make_waiter(self.context)
+        self._listeners: dict[Subscription, Hosted] = {}
+        self._dropped: list[tuple[Hosted, Subscription]] = []
+        self._lock = threading.Lock()
+        self._error: BaseException | None = None
+
+    def node_arguments(self, robot: str, parameters: dict[str, Any]) -> dict[str, Any]:
+        """What puts a node in its robot's namespace, below the fleet's."""
+        namespace = f'{self.namespace}/{robot}'.rstrip('/') or '/'
+        given = {'start_type_description_service': False, **parameters}
+        return {
+            'context': self.context,
+            # A node's own rule wins over the process's, which names the fleet.
+            'cli_args': ['--ros-args', '-r', f'__ns:={namespace}'],
+            'parameter_overrides': [Parameter(name, value=each) for name, each in given.items()],
+        }
+
+    def add(self, node: Hosted) -> None:
+        """Run `node` from now on."""
+        self.nodes.append(node)
+        self._executor.add_node(node)
+
+    def listen(
+        self,
+        node: Hosted,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile | int,
+        *,
+        raw: bool = False,
+    ) -> Subscription:
+        """Like `create_subscription`, at a fraction of the cost for each message."""
+        group = self._waiter.group
+        subscription = node.create_subscription(
+            kind, topic, callback, qos, callback_group=group, raw=raw
+        )
+        if group is not None:
+            self._listeners[subscription] = node
+        return subscription
+
+    def drop(self, node: Hosted, subscription: Subscription) -> None:
+        """Undo `listen`. The subscription is destroyed once nothing waits on it."""
+        self._listeners.pop(subscription, None)
+        self._dropped.append((node, subscription))
+
+    def run(self, stop: Callable[[], bool] = lambda: False) -> None:
+        """Run until all nodes have finished, a signal comes, or `stop` says so; then end ROS."""
+        executor = threading.Thread(target=self._serve_executor, daemon=True)
+        with self._signals_caught():
+            try:
+                executor.start()
+                self._loop(stop)
+            finally:
+                with self._lock:
+                    for node in reversed(self.nodes):
+                        node.close()
+                    self.nodes, nodes = [], self.nodes
+                self._executor.shutdown()
+                executor.join()
+                for node in nodes:
+                    node.destroy_node()
+                self.context.try_shutdown()
+
+    def _loop(self, stop: Callable[[], bool]) -> None:
+        ready: list[Subscription] = []
+        check_at = 0.0
+        while not self.interrupted:
+            with self._lock:
+                self._deliver(ready)
+                now = time.monotonic()
+                for node in self.nodes:
+                    if node.due <= now:
+                        node.due = node.tick(now)
+                if now >= check_at:
+                    check_at = now + _LONGEST_WAIT / 2
+                    if stop() or all(node.finished for node in self.nodes):
+                        return
+                due = min(node.due for node in self.nodes)
+                subscriptions = list(self._listeners)
+            pause = min(max(due - time.monotonic(), 0.0), _LONGEST_WAIT)
+            ready = self._waiter.wait(subscriptions, pause)
+
+    def _deliver(self, ready: list[Subscription]) -> None:
+        if self._error is not None:
+            raise self._error
+        while self._dropped:
+            node, subscription = self._dropped.pop()
+            node.destroy_subscription(subscription)
+        for subscription in ready:
+            if (listener := self._listeners.get(subscription)) is not None:
+                for message in self._waiter.take(subscription):
+                    subscription.callback(message)
+                listener.due = -math.inf
+
+    def _serve_executor(self) -> None:
+        try:
+            while self.nodes:
+                handler, _, node = self._executor.wait_for_ready_callbacks()
+                with self._lock:
+                    if not self.nodes:
+                        return
+                    handler()
+                    handler.result()
+                    if node is not None:
+                        node.due = -math.inf
+                self._waiter.wake()
+        except ShutdownException:
+            pass
+        except BaseException as error:
+            self._error = error
+
+    @contextmanager
+    def _signals_caught(self) -> Iterator[None]:
+        def interrupt(*_: object) -> None:
+            self.interrupted = True
+
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            numbers.append(signal.SIGHUP)
+        earlier = [signal.signal(number, interrupt) for number in numbers]
+        try:
+            yield
+        finally:
+            for number, handler in zip(numbers, earlier):
+                signal.signal(number, handler)
+
+
+def _namespace_in(ros_arguments: Sequence[str]) -> str:
+    """The fleet's namespace, as launch passes it: empty, or with a slash before and none after."""
+    rules = [each for each in ros_arguments if each.startswith('__ns:=')]
+    return rules[0].removeprefix('__ns:=').rstrip('/') if rules else ''

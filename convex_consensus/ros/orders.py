@@ -1,0 +1,46 @@
+"""What the manager tells the nodes, as JSON. Any of it also shows that the manager lives."""
+
+import json
+from dataclasses import asdict, dataclass
+
+from convex_consensus.core.records import from_plain
+from convex_consensus.core.settings import Placement
+
+HEARTBEAT, REGROUP, ABORT, DISMISS = 'heartbeat', 'regroup', 'abort', 'dismiss'
+
+
+@dataclass(frozen=True)
+class Order:
+    """For the robot named `to`, or for all.
+
+    `regroup` starts `epoch` on the graph without the `lost`. It holds only for one `incarnation`
+    of the robot, and changes no setting but the three here. `abort` fails the run for `reason`.
+    `dismiss` lets go the nodes that the lifecycle services could not reach.
+    """
+
+    kind: str = HEARTBEAT
+    to: str = ''
+    reason: str = ''
+    incarnation: int = 0
+    epoch: int = 0
+    lost: tuple[str, ...] = ()
+    diameter: int = 0
+    slots: int = 0
+    run: str = ''
+    placement: Placement = Placement('')  # noqa: RUF009 (it is frozen)
+
+    def encode(self) -> str:
+        """The text of the message. Fields at their default are left out."""
+        defaults = asdict(Order())
+        return json.dumps(
+            {key: each for key, each in asdict(self).items() if each != defaults[key]}
+        )
+
+    @staticmethod
+    def decode(text: str) -> 'Order | None':
+        """None for anything but an order."""
+        try:
+            given = json.loads(text)
+            return from_plain(Order, given) if isinstance(given, dict) else None
+        except (TypeError, ValueError, OverflowError, RecursionError):
+            return None

@@ -1,0 +1,133 @@
+"""Who is in the fleet: the manager's decisions about lost and restarted robots."""
+
+import secrets
+from collections.abc import Collection, Iterator, Mapping
+
+from convex_consensus.core.errors import InputError, listed
+from convex_consensus.core.member import fresh_epoch
+from convex_consensus.ros import orders
+from convex_consensus.ros.orders import Order
+from convex_consensus.ros.status import FAILED, PAUSED, STALLED, Status
+from convex_consensus.ros.transitions import Remote
+from convex_consensus.scenario.model import Scenario
+
+# Marks the name of a run that an order began.
+_ORDERED = 'order:'
+
+
+class Roll:
+    """`members` are to agree under `settings`; the `lost` are left out.
+
+    A robot is given up only after a whole timeout, so a link that heals in time changes nothing.
+    """
+
+    def __init__(
+        self, scenario: Scenario, run_id: str, robots: Mapping[str, Remote], now: float
+    ) -> None:
+        self._scenario, self._robots = scenario, robots
+        self._problem = scenario.problem
+        self._first = self.settings = scenario.problem.settings.for_run(run_id)
+        self._incarnations: dict[str, list[int]] = {name: [] for name in robots}
+        self._last_arrival, self._epoch = now, 0
+        self._returned: set[str] = set()
+        self.lost: tuple[str, ...] = ()
+        # Why the members cannot agree, and for want of whom; empty while they can.
+        self.trouble = ''
+        self.missing: tuple[str, ...] = ()
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The robots that take part."""
+        return self._problem.network.names
+
+    def admits(self, name: str, status: Status, now: float) -> bool:
+        """Note a robot's status. Returns False for one from an earlier incarnation."""
+        known, incarnation = self._incarnations[name], status.number('incarnation')
+        silence = now - self._robots[name].heard_at
+        if incarnation in known[:-1]:
+            return False
+        new = bool(incarnation) and incarnation not in known
+        if new or silence == float('inf'):
+            self._last_arrival = now
+        back = name in self.lost and (new or silence > self._scenario.timeout / 2)
+        if status.phase != FAILED and (back or (new and known)):
+            self._returned.add(name)
+        if new:
+            known[:] = [*known[-8:], incarnation]
+        return True
+
+    def review(self, now: float, finished: Collection[str]) -> bool:
+        """Regroup if robots have gone or come back. Returns whether it did."""
+        gone = self._gone(now, finished)
+        statuses = {name: self._robots[name].status for name in self.members}
+        told = {name: status for name, status in statuses.items() if 'run' in status.facts}
+        # An order that this manager never gave comes from one that ran before it.
+        ordered = {name for name, status in told.items() if f'/{_ORDERED}' in status.facts['run']}
+        foreign = ordered and not self._epoch
+        for name, status in told.items():
+            if name not in ordered and status.number('fingerprint') != self._first.fingerprint:
+                self.trouble = (
+                    f'{name!r} runs with other settings than the manager. '
+                    'Give every machine the same scenario file.'
+                )
+                return False
+        if not (gone or self._returned or foreign):
+            return False
+        lost, self._returned = (set(self.lost) | gone) - self._returned, set()
+        return self._regroup(tuple(name for name in self._robots if name in lost))
+
+    def orders(self) -> Iterator[Order]:
+        """What has to be said, again and again, until the robots' statuses show it was heard."""
+        for slot, name in enumerate(self.members):
+            status = self._robots[name].status
+            if self._epoch and status.facts.get('run', self.settings.run) != self.settings.run:
+                yield Order(
+                    orders.REGROUP,
+                    to=name,
+                    incarnation=status.number('incarnation'),
+                    epoch=self._epoch,
+                    lost=self.lost,
+                    diameter=self.settings.diameter,
+                    slots=self.settings.slots,
+                    run=self.settings.run,
+                    placement=self._problem.placement(slot),
+                )
+        for name in self.lost:
+            if self._robots[name].status.phase == STALLED:
+                yield Order(orders.ABORT, name, 'the others went on without it, as it was silent.')
+
+    def _gone(self, now: float, finished: Collection[str]) -> set[str]:
+        timeout = self._scenario.timeout
+        robots = {name: self._robots[name] for name in self.members if name not in finished}
+        silences = {
+            name: now - max(each.heard_at, self._last_arrival) for name, each in robots.items()
+        }
+        stalled = [
+            each.status
+            for each in robots.values()
+            if each.status.phase == STALLED and each.status.facts.get('run') == self.settings.run
+        ]
+        if not stalled:
+            overdue = any(silence > timeout + 1 for silence in silences.values())
+            return {name for name in robots if overdue and silences[name] > timeout / 2}
+        unheard = {name for name, each in robots.items() if now - each.heard_at > timeout / 2}
+        named = {name for status in stalled for name in status.names('silent')} & set(self.members)
+        if self._scenario.serve:  # a server that has no input yet is silent, but is not lost
+            named = {name for name in named if self._robots[name].status.phase == PAUSED}
+        return unheard or named
+
+    def _regroup(self, lost: tuple[str, ...]) -> bool:
+        self.missing = lost
+        if len(lost) == len(self._robots):
+            self.trouble = f'no robot was heard for {self._scenario.timeout:g} s.'
+            return False
+        try:
+            self._problem = self._scenario.problem.without(lost)
+        except InputError as error:
+            self.trouble = f'lost {listed(lost)}, and now {error}'
+            return False
+        newest = max(self._epoch, *(each.status.number('epoch') for each in self._robots.values()))
+        self._epoch = fresh_epoch(newest) if self._scenario.serve else newest + 1
+        self.settings = self._problem.settings.for_run(f'{_ORDERED}{secrets.token_hex(4)}')
+        self.lost, self.trouble = lost, ''
+        return True

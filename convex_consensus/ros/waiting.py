@@ -1,0 +1,105 @@
+"""Waiting for the busy topics. The only file that uses rclpy's private interface.
+
+The stock executor rebuilds its wait set for every message, which is most of the cost of a round.
+`WaitSetWaiter` keeps one. Where rclpy lacks what it needs, `ExecutorWaiter` leaves all to the
+executor.
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.callback_groups import CallbackGroup
+from rclpy.context import Context
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.subscription import Subscription
+
+# The distributions whose private interface is the one used here. The wheels name none.
+_KNOWN = ('', 'jazzy', 'kilted')
+# Messages taken from one topic before the others get their turn.
+_BURST = 64
+
+
+class ExecutorWaiter:
+    """Only sleeps: subscriptions stay with the executor."""
+
+    group: CallbackGroup | None = None
+
+    def __init__(self) -> None:
+        self._woken = threading.Event()
+
+    def wait(self, subscriptions: list[Subscription], seconds: float) -> list[Subscription]:
+        """Block until `wake`, or for `seconds`. Returns the subscriptions that have messages."""
+        self._woken.wait(seconds)
+        self._woken.clear()
+        return []
+
+    def take(self, subscription: Subscription) -> Iterator[Any]:
+        """The messages that are there now."""
+        return iter(())
+
+    def wake(self) -> None:
+        """End the wait, from another thread."""
+        self._woken.set()
+
+
+class _NotForTheExecutor(CallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class WaitSetWaiter(ExecutorWaiter):
+    """Takes the messages of subscriptions in `group` straight from a wait set."""
+
+    def __init__(self, context: Context) -> None:
+        self.group = _NotForTheExecutor()
+        self._context = context.handle
+        self._guard = rclpy_implementation.GuardCondition(self._context)
+        self._wait_set, self._size = self._make_wait_set(0), 0
+
+    def wait(self, subscriptions: list[Subscription], seconds: float) -> list[Subscription]:
+        if len(subscriptions) != self._size:
+            self._wait_set, self._size = (
+                self._make_wait_set(len(subscriptions)),
+                len(subscriptions),
+            )
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        wait_set.add_guard_condition(self._guard)
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        wait_set.wait(int(seconds * 1e9))
+        is_ready = wait_set.is_ready
+        return [each for at, each in enumerate(subscriptions) if is_ready('subscription', at)]
+
+    def take(self, subscription: Subscription) -> Iterator[Any]:
+        take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
+        for _ in range(_BURST):
+            if (taken := take(kind, raw)) is None:
+                return
+            yield taken[0]
+
+    def wake(self) -> None:
+        self._guard.trigger_guard_condition()
+
+    def _make_wait_set(self, subscriptions: int) -> Any:
+        return rclpy_implementation.WaitSet(subscriptions, 1, 0, 0, 0, 0, self._context)
+
+
+def make_waiter(context: Context) -> ExecutorWaiter:
+    """The quickest waiter that this rclpy supports."""
+    if os.environ.get('ROS_DISTRO', '') in _KNOWN:
+        try:
+            waiter = WaitSetWaiter(context)
+            waiter.wait([], 0)
+            return waiter
+        except (AttributeError, TypeError):
+            pass
+    return ExecutorWaiter()
