@@ -18,8 +18,12 @@ if TYPE_CHECKING:
     from convex_consensus.core.errors import InputError as InputError
     from convex_consensus.core.simulator import History as History
     from convex_consensus.core.simulator import Result as Result
+    from convex_consensus.ros.client import Average as Average
+    from convex_consensus.ros.client import Client as Client
 
 _HOMES = {
+    'Average': 'ros.client',
+    'Client': 'ros.client',
     'ConsensusError': 'core.errors',
     'History': 'core.simulator',
     'InputError': 'core.errors',

@@ -28,8 +28,9 @@ _OUTWARD = (
 )
 # Domains whose ports lie below the ones that Linux hands out at random.
 _DOMAINS = range(1, 101)
-# Offsets from a domain's first port: one that DDS does not use, and its first participant's.
-_CLAIM_PORT, _PARTICIPANT_PORT = 7, 10
+# Offsets from a domain's first port: three that DDS leaves free, for claims, and those of its
+# first participants.
+_PORTS = range(7, 14)
 
 
 def local_environment(domain: int) -> dict[str, str]:
@@ -42,14 +43,14 @@ def local_environment(domain: int) -> dict[str, str]:
 
 
 @contextmanager
-def claimed_domain(preferred: str = '') -> Iterator[int]:
+def claimed_domain(preferred: str = '', port: int = _PORTS[0]) -> Iterator[int]:
     """A domain that no other run has: the `preferred` one if it can be had, else an empty one."""
     if preferred and not (preferred.isdecimal() and int(preferred) <= 232):
         raise InputError(f'ROS_DOMAIN_ID is {preferred!r}. Use a number from 0 to 232.')
     wanted = [int(preferred)] if preferred else []
     for domain in [*wanted, *random.sample(_DOMAINS, len(_DOMAINS))]:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
-            if _bind(claim, domain, _CLAIM_PORT) and (domain in wanted or _is_empty(domain)):
+            if _bind(claim, domain, port) and (domain in wanted or _is_empty(domain, port)):
                 yield domain
                 return
     raise InputError('every ROS domain on this machine is in use. Let another run finish.')
@@ -96,9 +97,12 @@ def _stop(children: list[subprocess.Popen[bytes]]) -> None:
         signal.signal(number, handler)
 
 
-def _is_empty(domain: int) -> bool:
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        return _bind(probe, domain, _PARTICIPANT_PORT)
+def _is_empty(domain: int, own_port: int) -> bool:
+    for port in {*_PORTS} - {own_port}:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            if not _bind(probe, domain, port):
+                return False
+    return True
 
 
 def _bind(udp: socket.socket, domain: int, offset: int) -> bool:

@@ -1,0 +1,141 @@
+"""The plan as launch actions, so that each launch file is a few lines."""
+
+import json
+import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.event_handlers import OnShutdown
+from launch_ros.actions import Node
+
+from convex_consensus.core.errors import InputError
+from convex_consensus.scenario.examples import quick
+from convex_consensus.scenario.model import Scenario
+from convex_consensus.scenario.plan import Options, plan_fleet
+from convex_consensus.scenario.process import Process
+from convex_consensus.scenario.reader import load
+
+PACKAGE = 'convex_consensus'
+
+# A launch argument: its default (None if it must be given) and its description.
+Arguments = dict[str, tuple[str | None, str]]
+# Turns the arguments' values and a scratch folder into actions.
+Build = Callable[[dict[str, str], Path], Sequence[Action]]
+
+NAMESPACE: Arguments = {'namespace': ('', 'Namespace of the whole fleet.')}
+FLEET: Arguments = {
+    'scenario': ('', 'A scenario file or a shipped example. Overrides robots and graph.'),
+    'robots': ('6', 'How many robots to generate, if there is no scenario.'),
+    'graph': ('ring', 'ring, line, complete, grid, star, random, disk or exponential.'),
+    'processes': ('', 'How many processes the robots share; by default, one each up to 25.'),
+    **NAMESPACE,
+}
+
+
+def describe(arguments: Arguments, build: Build) -> LaunchDescription:
+    """Declare `arguments`, and call `build` once their values are known."""
+
+    def start(context: LaunchContext) -> list[Action]:
+        folder = Path(tempfile.mkdtemp(prefix='convex_consensus_'))
+
+        def tidy_up(*_: object) -> None:
+            shutil.rmtree(folder, ignore_errors=True)
+
+        try:
+            actions = build({key: context.launch_configurations[key] for key in arguments}, folder)
+        except InputError:
+            tidy_up()
+            raise
+        return [RegisterEventHandler(OnShutdown(on_shutdown=tidy_up)), *actions]
+
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in arguments.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+
+
+def fleet_description(task: str, extra: Arguments | None = None) -> LaunchDescription:
+    """A whole fleet on this machine. Only `average`'s launch file takes any task's scenario."""
+
+    def build(values: dict[str, str], folder: Path) -> list[Action]:
+        scenario = choose_scenario(task, values, folder)
+        if task not in ('average', scenario.task):
+            raise InputError(
+                f'{scenario.path} has task {scenario.task}, not {task}. Use consensus.launch.py.'
+            )
+        processes = _count('processes', values) if values['processes'] else None
+        return fleet(scenario, Options(folder, processes=processes), values['namespace'])
+
+    return describe(FLEET | (extra or {}), build)
+
+
+def choose_scenario(task: str, values: dict[str, str], folder: Path) -> Scenario:
+    """The scenario that the `FLEET` arguments name, or one made from the quick ones."""
+    if values['scenario']:
+        return load(values['scenario'])
+    shape = {'shape': values['shape']} if 'shape' in values else {}
+    path = folder / f'{task}.yaml'
+    path.write_text(json.dumps(quick(task, _count('robots', values), values['graph'], **shape)))
+    return load(path)
+
+
+def fleet(scenario: Scenario, options: Options, namespace: str, **common: Any) -> list[Action]:
+    """The plan's processes and the manager, whose end ends the launch.
+
+    `common` goes to every launch_ros Node.
+    """
+    options = replace(options, run_id=secrets.token_hex(4))
+    plan = plan_fleet(scenario, options)
+    manage = ['manage', f'--run-id={options.run_id}', '--', str(scenario.path)]
+    return [
+        *(process_action(process, options.folder, namespace, **common) for process in plan),
+        command_action(manage, namespace, **common),
+    ]
+
+
+def process_action(process: Process, folder: Path, namespace: str, **common: Any) -> Node:
+    """Start one process of a plan."""
+    path = process.save(Path(tempfile.mkdtemp(dir=folder)) / 'process.json')
+    return Node(
+        package=PACKAGE,
+        executable='convex-consensus-nodes',
+        exec_name=process.name,
+        namespace=namespace or None,
+        arguments=[str(path)],
+        additional_env={'OPENBLAS_NUM_THREADS': '1'},
+        output='screen',
+        **common,
+    )
+
+
+def command_action(words: Sequence[str], namespace: str, **common: Any) -> Node:
+    """Run a `convex-consensus` command, and end the launch with it: in error, if it failed."""
+
+    def end(event: Any, context: LaunchContext) -> list[Action]:
+        if event.returncode and not context.is_shutdown:
+            raise RuntimeError(f'convex-consensus {words[0]} gave no certified answer')
+        return [] if context.is_shutdown else [Shutdown(reason='the run has ended')]
+
+    return Node(
+        package=PACKAGE,
+        executable='convex-consensus',
+        exec_name=words[0],
+        namespace=namespace or None,
+        arguments=list(words),
+        output='screen',
+        on_exit=end,
+        **common,
+    )
+
+
+def _count(name: str, values: dict[str, str]) -> int:
+    if not values[name].isdecimal() or int(values[name]) < 1:
+        raise InputError(f'{name}:={values[name]} must be a whole number from 1 up.')
+    return int(values[name])
