@@ -23,6 +23,17 @@ def wait_until(condition, seconds=PATIENCE):
     return value
 
 
+def average_scenario(robots, dimension=2, graph='ring', *, seed=1, **consensus):
+    """The document for an average of generated vectors."""
+    return {
+        'task': 'average',
+        'tolerance': 1e-3,
+        'consensus': consensus,
+        'graph': {'kind': graph},
+        'generate': {'count': robots, 'dimension': dimension, 'seed': seed},
+    }
+
+
 class Command:
     """A child process whose output can be read while it runs."""
 
@@ -137,6 +148,7 @@ class Fleet:
             command.end()
         if self._observer:
             self._observer.close()
+        self._commands, self._observer = [], None
 
 
 class Observer:
