@@ -9,6 +9,9 @@ from convex_consensus.core.errors import ConsensusError
 from convex_consensus.core.frames import HEADER
 from convex_consensus.core.protocols import RATIO, ROW_STOCHASTIC
 from convex_consensus.core.simulator import Result
+from convex_consensus.motion.fleet import Unsafe
+from convex_consensus.motion.paths import Paths
+from convex_consensus.motion.simulation import preview_paths
 from convex_consensus.scenario.model import Scenario
 from convex_consensus.tasks.problem import Problem
 
@@ -40,7 +43,18 @@ def check(scenario: Scenario) -> int:
     except ConsensusError as error:
         print(f'{scenario.path or "the scenario"}: cannot be certified: {error}', file=sys.stderr)
         return 1
+    try:
+        if scenario.motion:
+            _show_paths(preview_paths(scenario.motion))
+    except Unsafe as error:
+        print(f'{scenario.path or "the scenario"}: no safe path: {error}', file=sys.stderr)
+        return 1
     return 0
+
+
+def _show_paths(paths: Paths) -> None:
+    legs = 'straight' if paths.legs == 1 else f'{paths.legs} legs, as straight ones would cross'
+    _show('paths', f'{legs}; {sum(map(paths.seconds, range(paths.legs))):.1f} s at full speed')
 
 
 def _show(label: str, text: str) -> None:

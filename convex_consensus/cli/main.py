@@ -35,7 +35,9 @@ def make_parser() -> argparse.ArgumentParser:
         '--processes', type=_positive, metavar='N', help='share N processes among the robots'
     )
     run.add_argument(
-        '--network', action='store_true', help="use this shell's ROS network, not a private one"
+        '--network',
+        action='store_true',
+        help="use this shell's ROS network, not a private one; real robots, no simulator",
     )
     robot = command('robot', 'run one robot of a scenario on its own machine')
     robot.add_argument('name', help="the robot's name in the scenario")

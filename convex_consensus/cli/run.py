@@ -27,7 +27,9 @@ def run(
     """Start the plan as child processes, and manage it from this one."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix='convex_consensus_')))
-        options = Options(folder, run_id=secrets.token_hex(4), processes=processes)
+        options = Options(
+            folder, run_id=secrets.token_hex(4), processes=processes, simulator=not network
+        )
         plan = plan_fleet(scenario, options)
         if not network:
             _stay_on_this_machine(stack)

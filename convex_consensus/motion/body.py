@@ -36,6 +36,11 @@ class Body:
             possible = Command(command.forward, left, up, command.turn)
             self._commands.append((self._time + self._simulator.lag, possible))
 
+    def awaits_command(self, seconds: float) -> bool:
+        """Whether the body moves, although it has had no command for `seconds`."""
+        received = self._commands[-1][0] - self._simulator.lag
+        return self.velocity != STILL and self._time - received > 0.99 * seconds
+
     def advance(self, dt: float) -> None:
         """Move on by `dt` seconds."""
         while len(self._commands) > 1 and self._commands[1][0] < self._time + dt / 2:

@@ -4,6 +4,7 @@ It is given two times. `now` is the wall clock, on which robots are missed and r
 `time` is the clock that the robot moves by, which in a simulator may pause or jump back.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -44,27 +45,29 @@ class Role:
 class Controller:
     """Call `step` every `PERIOD`, send its command to the base, and publish `message()`.
 
-    `note` says what the robot waits for. `reason` is set once the fleet has given up.
+    `note` says what the robot waits for; it is also the `hindrance` if it is out of the ordinary.
+    `reason` is set once the fleet has given up, and is `hearsay` if another robot saw the fault.
     A restarted controller needs a `first_beat` above every beat of its earlier self.
     """
 
-    def __init__(self, role: Role, now: float, first_beat: int = 0) -> None:
+    def __init__(self, role: Role, first_beat: int = 0) -> None:
         self.role = role
         self.senses = Senses(role.settings)
         self.phase = Phase.LOCATING
-        self.note = ''
+        self.note = self.hindrance = ''
         self.reason: str | None = None
+        self.hearsay = False
         self.bad_messages = 0
         self._robot = role.names.index(role.name)
         self._in_neighbours = [role.names.index(name) for name in role.in_neighbours]
         self._table = Table(role.names, self._robot, first_beat)
         self._active = np.ones(len(role.names), dtype=bool)
-        self._heard_at = np.full(len(role.names), now)
+        self._heard_at = np.zeros(len(role.names))
         self._complaints: dict[str, str] = {}
         self._journey: Journey | None = None
         self._command = STILL
         self._time = 0.0
-        self._now = self._ticked_at = self._headway_at = now
+        self._now = self._ticked_at = self._headway_at = -math.inf
 
     @property
     def goal(self) -> Point | None:
@@ -103,7 +106,7 @@ class Controller:
         try:
             self.senses.see_pose(pose, time)
         except WrongFrame as error:
-            self.give_up(Fault.NO_POSE, f'{self.role.name!r} cannot tell where it is: {error}')
+            self.give_up(Fault.NO_DRIVER, f'{self.role.name!r} cannot tell where it is: {error}')
 
     def agree(self, epoch: int, centre: Array, lost: Collection[str], now: float) -> None:
         """Take the certified centroid. Until the robot drives, a later epoch's replaces it."""
@@ -119,7 +122,7 @@ class Controller:
         self._enter(Phase.GATHERING)
 
     def give_up(self, fault: Fault, reason: str = '', culprit: int | None = None) -> None:
-        """Stop for good, and have the gossip stop the others."""
+        """Stop for good, and have the gossip stop the others, unless the fault is `NONE`."""
         if self.ended:
             return
         culprit = self._robot if culprit is None else culprit
@@ -127,22 +130,41 @@ class Controller:
         self._table.own[[column.FAULT, column.CULPRIT]] = fault, culprit
         self._headway_at = self._now
 
+    def pause(self) -> None:
+        """Stand still until the next step. The others wait, as they would for a silent robot."""
+        self._command = STILL
+
     def step(self, time: float, now: float) -> Command:
         """The command to send now."""
+        if now - self._now > QUIET:  # time for which this robot was away counts against nobody
+            self._heard_at[:] = self._headway_at = now
+            self._command = STILL
         dt = min(max(time - self._time, 0), LONGEST_STEP)
         self._now, self.note = now, ''
-        hindrance = self._watch_clock(time) or self.senses.missing(time)
-        if not self.ended:
-            self._advance(hindrance)
-            self._watch_fleet()
-        wanted = self._drive(hindrance) if not self.ended else None
-        if not self.ended and self.phase is not Phase.AGREEING:
-            self._watch_headway(hindrance)
+        self.hindrance = self._watch_clock(time) or self.senses.missing(time) or ''
+        wanted = None if self.ended else self._decide()
         if wanted is None or self.ended:
             self._command = STILL
         else:
             self._command = within_limits(wanted, self._command, self.role.settings, dt)
         return self._command
+
+    def _decide(self) -> Command | None:
+        """The command wanted, or None if the robot must stand still at once."""
+        unfit = bool(self.hindrance)
+        self._advance()
+        self._watch_fleet()
+        self._watch_in_neighbours()
+        wanted = None
+        if self._journey and self.phase >= Phase.DRIVING and not self.hindrance:
+            wanted = self._drive(self._journey)
+        self.note = self.hindrance or self.note
+        # While the robot waits for the centroid, its consensus node keeps the time.
+        if self.phase is not Phase.AGREEING and self._now - self._headway_at > self.role.timeout:
+            cause = self.note or f'its base does not follow {self.role.settings.cmd_vel_topic}'
+            reason = f'{self.role.name!r} got nowhere for {self.role.timeout:g} s: {cause}.'
+            self.give_up(Fault.NO_DRIVER if unfit else Fault.STUCK, reason)
+        return wanted
 
     def _enter(self, phase: Phase) -> None:
         self.phase = self._table.own[column.PHASE] = phase
@@ -161,9 +183,9 @@ class Controller:
             return 'the clock is paused'
         return None
 
-    def _advance(self, hindrance: str | None) -> None:
+    def _advance(self) -> None:
         """Go through every phase whose condition is met."""
-        if self.phase is Phase.LOCATING and not hindrance:
+        if self.phase is Phase.LOCATING and not self.hindrance:
             self._introduce()
         if self.phase is Phase.AGREEING:
             self.note = 'waiting for the certified centroid'
@@ -214,32 +236,26 @@ class Controller:
         """Give up if another robot has, or if it holds other paths."""
         rows, own = self._table.rows, self._table.own
         for row in rows[self._active & (rows[:, column.FAULT] >= 1)]:
+            self.hearsay |= not self.ended
             self.give_up(Fault(int(row[column.FAULT])), culprit=int(row[column.CULPRIT]))
         if self.phase >= Phase.DRIVING:
             others = self._active & (rows[:, column.PATHS] != own[column.PATHS])
             for robot in others.nonzero()[0]:
                 self.give_up(Fault.DISAGREES, culprit=int(robot))
 
-    def _silent_in_neighbour(self) -> str | None:
-        """The in-neighbour not heard for a while, if any. In the end it is declared lost."""
+    def _watch_in_neighbours(self) -> None:
+        """A silent in-neighbour is a hindrance at first, and in the end is lost."""
         if self.phase < Phase.GATHERING or not self._in_neighbours:
-            return None
+            return
         robot = min(self._in_neighbours, key=self._heard_at.__getitem__)
         name, silence = self.role.names[robot], self._now - self._heard_at[robot]
         if silence > PATIENCE * self.role.timeout:
-            self.give_up(
-                Fault.LOST, Fault.LOST.blame(name) + self._complaints.get(name, ''), robot
-            )
-        return name if silence > QUIET else None
+            reason = Fault.LOST.blame(name) + self._complaints.get(name, '')
+            self.give_up(Fault.LOST, reason, robot)
+        elif silence > QUIET and not self.hindrance:
+            self.hindrance, self._headway_at = f'hearing nothing from {name!r}', self._now
 
-    def _drive(self, hindrance: str | None) -> Command | None:
-        """The command wanted, or None if the robot must stand still at once."""
-        if silent := self._silent_in_neighbour():
-            self.note, self._headway_at = f'hearing nothing from {silent!r}', self._now
-        self.note = hindrance or self.note
-        journey = self._journey
-        if silent or hindrance or journey is None or self.phase < Phase.DRIVING:
-            return None
+    def _drive(self, journey: Journey) -> Command:
         command = journey.drive(self._table.rows[:, column.PROGRESS].tolist())
         self._table.own[column.PROGRESS] = journey.progress
         if journey.made_headway():
@@ -253,13 +269,7 @@ class Controller:
         elif self.phase is Phase.DRIVING and journey.progress == journey.paths.legs:
             self._enter(Phase.ARRIVED)
         elif journey.blocked:
-            self.note = 'an obstacle is in the way'
+            self.hindrance = 'an obstacle is in the way'
         elif self.phase is Phase.DRIVING and journey.waiting_for is not None:
             self.note = f'waiting for {self.role.names[journey.waiting_for]!r}'
         return command
-
-    def _watch_headway(self, hindrance: str | None) -> None:
-        if self._now - self._headway_at > self.role.timeout:
-            cause = self.note or f'its base does not follow {self.role.settings.cmd_vel_topic}'
-            reason = f'{self.role.name!r} got nowhere for {self.role.timeout:g} s: {cause}.'
-            self.give_up(Fault.NO_POSE if hindrance else Fault.STUCK, reason)

@@ -103,7 +103,7 @@ class Simulation:
         for name, settings in motion.robots.items():
             heard = [sender for sender, receiver in self.links if receiver == name]
             role = Role(name, names, heard, settings, motion.formation, timeout)
-            self.controllers[name] = Controller(role, self.time)
+            self.controllers[name] = Controller(role)
             self.bodies[name] = Body(name, settings, motion.simulator)
         self.track = [self._positions()]
         self.reason: str | None = None

@@ -40,7 +40,7 @@ class Fault(IntEnum):
     LOST = 1
     STOPPED = 2
     LEFT = 3
-    NO_POSE = 4
+    NO_DRIVER = 4
     STUCK = 5
     STRAYED = 6
     UNSAFE = 7
@@ -51,8 +51,8 @@ class Fault(IntEnum):
         return {
             Fault.LOST: 'lost contact with {!r}.',
             Fault.STOPPED: 'the fleet was told to stop.',
-            Fault.LEFT: '{!r} was shut down or deactivated.',
-            Fault.NO_POSE: '{!r} has no usable pose.',
+            Fault.LEFT: '{!r} was shut down.',
+            Fault.NO_DRIVER: '{!r} has no usable pose, scan, clock or base.',
             Fault.STUCK: '{!r} is stuck.',
             Fault.STRAYED: '{!r} left its path.',
             Fault.UNSAFE: '{!r} found no safe path.',

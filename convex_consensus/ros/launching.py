@@ -29,6 +29,7 @@ Arguments = dict[str, tuple[str | None, str]]
 Build = Callable[[dict[str, str], Path], Sequence[Action]]
 
 NAMESPACE: Arguments = {'namespace': ('', 'Namespace of the whole fleet.')}
+SIMULATOR: Arguments = {'simulator': ('true', 'Simulate robots that move; false for real ones.')}
 FLEET: Arguments = {
     'scenario': ('', 'A scenario file or a shipped example. Overrides robots and graph.'),
     'robots': ('6', 'How many robots to generate, if there is no scenario.'),
@@ -71,9 +72,11 @@ def fleet_description(task: str, extra: Arguments | None = None) -> LaunchDescri
                 f'{scenario.path} has task {scenario.task}, not {task}. Use consensus.launch.py.'
             )
         processes = _count('processes', values) if values['processes'] else None
-        return fleet(scenario, Options(folder, processes=processes), values['namespace'])
+        simulator = values['simulator'].lower() not in ('false', '0')
+        options = Options(folder, processes=processes, simulator=simulator)
+        return fleet(scenario, options, values['namespace'])
 
-    return describe(FLEET | (extra or {}), build)
+    return describe(FLEET | SIMULATOR | (extra or {}), build)
 
 
 def choose_scenario(task: str, values: dict[str, str], folder: Path) -> Scenario:

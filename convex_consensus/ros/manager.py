@@ -13,6 +13,7 @@ from convex_consensus.core.records import ResultRecord
 from convex_consensus.ros import orders
 from convex_consensus.ros.host import Host, Hosted
 from convex_consensus.ros.managed import heartbeat_period
+from convex_consensus.ros.motion_watch import MotionWatch
 from convex_consensus.ros.orders import Order
 from convex_consensus.ros.qos import best_effort, latched
 from convex_consensus.ros.roll import Roll
@@ -35,8 +36,9 @@ class Manager(Hosted):
         self._scenario = scenario
         names = scenario.problem.network.names
         self.robots = {name: Remote(self, name, topics.NODE) for name in names}
+        self.motion = MotionWatch(self, names, scenario.timeout) if scenario.motion else None
         # Nodes start tier by tier, and stop in the reverse order.
-        self._tiers = [self.robots]
+        self._tiers = [self.robots, *([self.motion.controllers] if self.motion else [])]
         self._by_name = {each.name: each for tier in self._tiers for each in tier.values()}
         self.roll = Roll(scenario, run_id, self.robots, time.monotonic())
         self._results: dict[str, ResultRecord] = {}
@@ -107,7 +109,8 @@ class Manager(Hosted):
 
     def _follow(self, now: float) -> None:
         trouble = self.roll.trouble
-        if self.roll.review(now, self._current_results()):
+        under_way = self.motion and self.motion.under_way
+        if not under_way and self.roll.review(now, self._current_results()):
             without = f' without {listed(self.roll.lost)}' if self.roll.lost else ''
             self.get_logger().warning(f'starting a new epoch{without}')
             self._beat_at = now
@@ -120,7 +123,15 @@ class Manager(Hosted):
             self.end(self.roll.trouble)
         elif self.roll.trouble not in ('', trouble):
             self.get_logger().error(self.roll.trouble)
-        elif len(results) == len(self.roll.members) or any(r.reason for r in results.values()):
+        elif any(result.reason for result in results.values()):
+            self.end()
+        else:
+            self._end_if_complete(len(results) == len(self.roll.members), now)
+
+    def _end_if_complete(self, agreed: bool, now: float) -> None:
+        if self.motion and (trouble := self.motion.trouble(self.roll.members, agreed, now)):
+            self.end(trouble)
+        elif agreed and (self.motion is None or self.motion.arrived(self.roll.members)):
             self.end()
 
     def _current_results(self) -> dict[str, ResultRecord]:
@@ -136,6 +147,8 @@ class Manager(Hosted):
         report = Report.of(self._scenario, reason)
         report.add_results(self._current_results())
         report.lost = list(self.roll.missing)
+        if self.motion:
+            self.motion.add_to(report)
         return report
 
     def end(self, reason: str = '') -> None:

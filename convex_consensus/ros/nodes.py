@@ -7,6 +7,8 @@ from convex_consensus.scenario.process import Process
 
 KINDS = {
     'robot': 'robot:RobotNode',
+    'controller': 'controller:ControllerNode',
+    'simulator': 'simulator:SimulatorNode',
 }
 
 

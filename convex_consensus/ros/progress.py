@@ -14,6 +14,8 @@ def fleet_progress(manager: Manager) -> str:
         return f'{len(statuses) - len(absent)} of {len(statuses)} up; waiting for {listed(absent)}'
     if any(status.phase == STARTING for status in statuses.values()):
         return 'configuring and activating'
+    if manager.motion and (driving := manager.motion.progress(manager.roll.members)):
+        return driving
     if idle := [name for name, status in statuses.items() if status.phase == IDLE]:
         return f'no input yet at {listed(idle)}'
     name, slowest = min(statuses.items(), key=lambda each: each[1].number('round'))
@@ -33,3 +35,9 @@ def robot_progress(name: str, status: Status) -> str:
     if waiting := status.names('waiting_for'):
         parts.append(f'{name!r} waits for {listed(waiting)}')
     return ', '.join(parts)
+
+
+def controller_progress(status: Status) -> str:
+    """The same for one robot's controller; nothing while it leaves the work to the consensus."""
+    doing = status.facts.get('motion', 'agreeing')
+    return '' if doing == 'agreeing' else ': '.join(filter(None, [doing, status.message]))

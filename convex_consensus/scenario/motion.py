@@ -104,7 +104,7 @@ def read_motion(document: Entry, robots: Mapping[str, Entry]) -> MotionSettings:
             'For their centroid alone, use task: average.',
             ('task',),
         )
-    fleet = {name: _read_robot(name, entry) for name, entry in robots.items()}
+    fleet = {name: read_robot(name, entry) for name, entry in robots.items()}
     dimension = _common_dimension(fleet)
     _check_topics_differ(fleet)
     simulator = dict(document.get('simulator') or {})
@@ -116,7 +116,8 @@ def read_motion(document: Entry, robots: Mapping[str, Entry]) -> MotionSettings:
     )
 
 
-def _read_robot(name: str, entry: Entry) -> RobotSettings:
+def read_robot(name: str, entry: Entry) -> RobotSettings:
+    """One robot's settings, with the defaults of its model."""
     key = ('robots', name)
     if 'position' not in entry:
         raise InputError(f'{name!r} has no position. Add one, such as position: [0, 0].', key)

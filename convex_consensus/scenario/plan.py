@@ -12,6 +12,7 @@ import numpy as np
 
 from convex_consensus.core.errors import InputError
 from convex_consensus.scenario.model import Scenario
+from convex_consensus.scenario.motion_plan import plan_controller, plan_simulator
 from convex_consensus.scenario.process import NodePlan, Process
 
 MAX_NODES = 1000
@@ -38,6 +39,8 @@ class Options:
     # Whether the first frames should wait for a recorder.
     recorded: bool = False
     processes: int | None = None
+    # Whether the built-in simulator stands in for the robots of a motion task.
+    simulator: bool = False
 
 
 def plan_fleet(scenario: Scenario, options: Options) -> list[Process]:
@@ -48,7 +51,10 @@ def plan_fleet(scenario: Scenario, options: Options) -> list[Process]:
     size = math.ceil(count / processes)
     robots = [plan_robot(scenario, robot, options) for robot in range(count)]
     groups = [robots[first : first + size] for first in range(0, count, size)]
-    return [_together(group) for group in groups]
+    plan = [_together(group) for group in groups]
+    if scenario.motion and options.simulator:
+        plan.append(Process('simulator', [plan_simulator(scenario.motion)]))
+    return plan
 
 
 def plan_robot(scenario: Scenario, robot: int, options: Options) -> Process:
@@ -60,6 +66,9 @@ def plan_robot(scenario: Scenario, robot: int, options: Options) -> Process:
         'await_manager': options.await_manager,
     }
     nodes = [NodePlan('robot', name, common | _robot_parameters(scenario, robot, options))]
+    if scenario.motion:
+        heard = scenario.problem.placement(robot).in_neighbours
+        nodes.append(plan_controller(scenario.motion, name, heard, common, options.simulator))
     return Process(name, nodes)
 
 

@@ -139,7 +139,7 @@ def test_robot_pushed_off_its_path_stops_all():
 
 def test_restarted_robot_is_not_taken_for_its_earlier_self():
     field = driving(pose_frame='world')
-    field.controllers['r1'] = Controller(field.controllers['r1'].role, field.time, 10**6)
+    field.controllers['r1'] = Controller(field.controllers['r1'].role, first_beat=10**6)
     field.run()
     assert "'r1' has other paths: it restarted" in field.reason
 
