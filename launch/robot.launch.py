@@ -4,20 +4,31 @@ from pathlib import Path
 
 from launch import Action, LaunchDescription
 
-from convex_consensus.ros.launching import NAMESPACE, Arguments, command_action, describe
+from convex_consensus.ros.launching import (
+    NAMESPACE,
+    RECORD,
+    Arguments,
+    command_action,
+    describe,
+    recorder,
+)
+from convex_consensus.scenario.reader import load
 
 ARGUMENTS: Arguments = {
     'scenario': (None, 'The scenario file that the whole fleet shares.'),
     'name': (None, "This robot's name in the scenario."),
     'await_manager': ('true', 'Once finished, stay until a late manager could have come.'),
     **NAMESPACE,
+    **RECORD,
 }
 
 
-def build(values: dict[str, str], _: Path) -> list[Action]:
+def build(values: dict[str, str], folder: Path) -> list[Action]:
     flags = ['--no-manager'] if values['await_manager'].lower() in ('false', '0') else []
+    recording = recorder(load(values['scenario']), [values['name']], values, folder)
+    flags += ['--await-recorder'] if recording else []
     words = ['robot', *flags, '--', values['scenario'], values['name']]
-    return [command_action(words, values['namespace'])]
+    return [*recording, command_action(words, values['namespace'])]
 
 
 def generate_launch_description() -> LaunchDescription:

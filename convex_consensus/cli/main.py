@@ -44,6 +44,11 @@ def make_parser() -> argparse.ArgumentParser:
     robot.add_argument(
         '--no-manager', action='store_true', help='once finished, do not wait for a late manager'
     )
+    robot.add_argument(
+        '--await-recorder', action='store_true', help='start once `ros2 bag record` listens'
+    )
+    for sub in run, robot:
+        sub.add_argument('--record', metavar='DIR', help='write a bag to this new folder')
     manage = command('manage', 'run the manager of a scenario alone')
     for sub in robot, manage:
         sub.add_argument(

@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from convex_consensus.cli.output import ProgressLine, show, stdout_kept_clean
+from convex_consensus.cli.record import recording
 from convex_consensus.core.errors import unknown
 from convex_consensus.ros import nodes
 from convex_consensus.ros.host import Host
@@ -25,6 +26,8 @@ def robot(
     json: bool,
     no_manager: bool,
     run_id: str,
+    record: str | None,
+    await_recorder: bool,
     ros_arguments: Sequence[str],
 ) -> int:
     """Run one robot's nodes. They start by themselves, and work with a manager if there is one."""
@@ -32,8 +35,18 @@ def robot(
     if name not in names:
         raise unknown('robot', name, names)
     check_size(scenario)
-    with TemporaryDirectory(prefix='convex_consensus_') as folder, stdout_kept_clean():
-        options = Options(Path(folder), run_id, autostart=True, await_manager=not no_manager)
+    with (
+        TemporaryDirectory(prefix='convex_consensus_') as folder,
+        stdout_kept_clean(),
+        recording(record, scenario, [name], ros_arguments),
+    ):
+        options = Options(
+            Path(folder),
+            run_id,
+            autostart=True,
+            await_manager=not no_manager,
+            recorded=await_recorder or record is not None,
+        )
         host, line = Host(ros_arguments), ProgressLine()
         node, *others = nodes.start(host, plan_robot(scenario, names.index(name), options))
         assert isinstance(node, RobotNode)

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 from convex_consensus.cli.manage import run_manager
 from convex_consensus.cli.output import show
+from convex_consensus.cli.record import recording
 from convex_consensus.ros import local
 from convex_consensus.scenario.model import Scenario
 from convex_consensus.scenario.plan import Options, plan_fleet
@@ -22,17 +23,24 @@ def run(
     json: bool,
     processes: int | None,
     network: bool,
+    record: str | None,
     ros_arguments: Sequence[str],
 ) -> int:
     """Start the plan as child processes, and manage it from this one."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix='convex_consensus_')))
         options = Options(
-            folder, run_id=secrets.token_hex(4), processes=processes, simulator=not network
+            folder,
+            run_id=secrets.token_hex(4),
+            recorded=record is not None,
+            processes=processes,
+            simulator=not network,
         )
         plan = plan_fleet(scenario, options)
         if not network:
             _stay_on_this_machine(stack)
+        names = scenario.problem.network.names
+        stack.enter_context(recording(record, scenario, names, ros_arguments))
         children = stack.enter_context(local.started(plan, folder, ros_arguments))
         report = run_manager(scenario, options.run_id, ros_arguments, lambda: _all_ended(children))
     return show(report, json=json)

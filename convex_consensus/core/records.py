@@ -44,12 +44,17 @@ class Record:
 
 @dataclass(frozen=True)
 class StartRecord(Record):
-    """All that is needed to run a robot's epoch again. `array` is its own data."""
+    """All that is needed to run a robot's epoch again. `array` is its own data.
+
+    `scenario_task` is the scenario's word for the task, such as `rendezvous` for an average.
+    """
 
     incarnation: int
     settings: Settings
     placement: Placement
     lost: tuple[str, ...] = ()
+    scenario_task: str = ''
+    serve: bool = False
 
 
 @dataclass(frozen=True)

@@ -119,6 +119,10 @@ class Host:
         self._listeners.pop(subscription, None)
         self._dropped.append((node, subscription))
 
+    def drain(self, seconds: float) -> None:
+        """For a node's `close`: wait this long for messages on busy topics, and deliver them."""
+        self._deliver(self._waiter.wait(list(self._listeners), seconds))
+
     def run(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Run until all nodes have finished, a signal comes, or `stop` says so; then end ROS."""
         executor = threading.Thread(target=self._serve_executor, daemon=True)

@@ -15,11 +15,13 @@ from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
 from convex_consensus.core.errors import InputError
+from convex_consensus.ros.launch_recording import has_ros2_bag, ros2_bag
 from convex_consensus.scenario.examples import quick
 from convex_consensus.scenario.model import Scenario
 from convex_consensus.scenario.plan import Options, plan_fleet
 from convex_consensus.scenario.process import Process
 from convex_consensus.scenario.reader import load
+from convex_consensus.scenario.recording import check_destination, plan_recorder
 
 PACKAGE = 'convex_consensus'
 
@@ -29,6 +31,7 @@ Arguments = dict[str, tuple[str | None, str]]
 Build = Callable[[dict[str, str], Path], Sequence[Action]]
 
 NAMESPACE: Arguments = {'namespace': ('', 'Namespace of the whole fleet.')}
+RECORD: Arguments = {'record': ('', 'A new folder to record a bag in.')}
 SIMULATOR: Arguments = {'simulator': ('true', 'Simulate robots that move; false for real ones.')}
 FLEET: Arguments = {
     'scenario': ('', 'A scenario file or a shipped example. Overrides robots and graph.'),
@@ -36,6 +39,7 @@ FLEET: Arguments = {
     'graph': ('ring', 'ring, line, complete, grid, star, random, disk or exponential.'),
     'processes': ('', 'How many processes the robots share; by default, one each up to 25.'),
     **NAMESPACE,
+    **RECORD,
 }
 
 
@@ -73,8 +77,11 @@ def fleet_description(task: str, extra: Arguments | None = None) -> LaunchDescri
             )
         processes = _count('processes', values) if values['processes'] else None
         simulator = values['simulator'].lower() not in ('false', '0')
-        options = Options(folder, processes=processes, simulator=simulator)
-        return fleet(scenario, options, values['namespace'])
+        recording = recorder(scenario, scenario.problem.network.names, values, folder)
+        options = Options(
+            folder, recorded=bool(recording), processes=processes, simulator=simulator
+        )
+        return [*recording, *fleet(scenario, options, values['namespace'])]
 
     return describe(FLEET | SIMULATOR | (extra or {}), build)
 
@@ -101,6 +108,19 @@ def fleet(scenario: Scenario, options: Options, namespace: str, **common: Any) -
         *(process_action(process, options.folder, namespace, **common) for process in plan),
         command_action(manage, namespace, **common),
     ]
+
+
+def recorder(
+    scenario: Scenario, robots: Sequence[str], values: dict[str, str], folder: Path
+) -> list[Action]:
+    """What the `RECORD` argument asks for: a recorder of these robots, or nothing."""
+    if not values['record']:
+        return []
+    bag, motion = check_destination(values['record']), scenario.motion is not None
+    if has_ros2_bag():
+        return [ros2_bag(bag, robots, folder, values['namespace'], motion=motion)]
+    plan = plan_recorder(bag, robots, motion=motion)
+    return [process_action(plan, folder, values['namespace'])]
 
 
 def process_action(process: Process, folder: Path, namespace: str, **common: Any) -> Node:

@@ -9,6 +9,7 @@ KINDS = {
     'robot': 'robot:RobotNode',
     'controller': 'controller:ControllerNode',
     'simulator': 'simulator:SimulatorNode',
+    'recorder': 'recorder:Recorder',
 }
 
 

@@ -43,6 +43,7 @@ class RobotNode(Managed):
         self._plugins = robot_parameters.plugins_in(values, settings)
         self._serve, self._round_period = values['serve'], values['round_period']
         self._recorder_patience = min(_RECORDER_PATIENCE, self.timeout / 2) * values['recorded']
+        self._scenario_task = values['scenario_task']
         self._incarnation = secrets.randbits(48)
         self._requests, self._health = Requests(), Health(self.get_logger())
         self._request: Request | None = None
@@ -172,6 +173,8 @@ class RobotNode(Managed):
                 member.task.settings,
                 member.placement,
                 self._lost,
+                self._scenario_task,
+                self._serve,
             )
             out.start.publish(start.encode())
         self._followed, self._stalled_at = (member.epoch, member.round), None

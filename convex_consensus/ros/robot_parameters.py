@@ -37,6 +37,7 @@ PARAMETERS = (
     Declared('data_from_topic', False, 'Wait for the data on consensus/input instead.'),
     Declared('serve', False, 'Run an epoch for each input, without end.'),
     Declared('round_period', 0.0, 'Least seconds a round.'),
+    Declared('scenario_task', '', "The scenario's word for the task; only for bags."),
     Declared('recorded', False, 'Hold the first frame until a recorder listens.'),
     Declared('import_path', '', "A folder to find the user's modules in.", read_only=True),
 )

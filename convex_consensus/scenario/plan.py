@@ -89,6 +89,7 @@ def _robot_parameters(scenario: Scenario, robot: int, options: Options) -> dict[
     parameters |= {
         'round_period': scenario.round_period,
         'serve': scenario.serve,
+        'scenario_task': scenario.task,
         'recorded': options.recorded,
         'import_path': str(scenario.path.parent) if scenario.path else '',
     }

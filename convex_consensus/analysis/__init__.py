@@ -1,0 +1,1 @@
+"""Bags: writing, reading, the audit and its report. Nothing here needs ROS."""
