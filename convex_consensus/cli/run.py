@@ -35,6 +35,7 @@ def run(
             recorded=record is not None,
             processes=processes,
             simulator=not network,
+            visualizer=scenario.motion is not None,
         )
         plan = plan_fleet(scenario, options)
         if not network:
@@ -42,7 +43,8 @@ def run(
         names = scenario.problem.network.names
         stack.enter_context(recording(record, scenario, names, ros_arguments))
         children = stack.enter_context(local.started(plan, folder, ros_arguments))
-        report = run_manager(scenario, options.run_id, ros_arguments, lambda: _all_ended(children))
+        robots = [child for child, process in zip(children, plan) if process.nodes[0].robot]
+        report = run_manager(scenario, options.run_id, ros_arguments, lambda: _all_ended(robots))
     return show(report, json=json)
 
 

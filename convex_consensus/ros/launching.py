@@ -1,6 +1,7 @@
 """The plan as launch actions, so that each launch file is a few lines."""
 
 import json
+import math
 import secrets
 import shutil
 import tempfile
@@ -9,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ament_index_python import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
 from launch.event_handlers import OnShutdown
@@ -33,13 +35,16 @@ Build = Callable[[dict[str, str], Path], Sequence[Action]]
 NAMESPACE: Arguments = {'namespace': ('', 'Namespace of the whole fleet.')}
 RECORD: Arguments = {'record': ('', 'A new folder to record a bag in.')}
 SIMULATOR: Arguments = {'simulator': ('true', 'Simulate robots that move; false for real ones.')}
+RVIZ: Arguments = {'rviz': ('false', 'Show the fleet in RViz.')}
 FLEET: Arguments = {
     'scenario': ('', 'A scenario file or a shipped example. Overrides robots and graph.'),
     'robots': ('6', 'How many robots to generate, if there is no scenario.'),
     'graph': ('ring', 'ring, line, complete, grid, star, random, disk or exponential.'),
     'processes': ('', 'How many processes the robots share; by default, one each up to 25.'),
+    'round_period': ('', "Least seconds a round, in place of the scenario's."),
     **NAMESPACE,
     **RECORD,
+    **RVIZ,
 }
 
 
@@ -75,13 +80,7 @@ def fleet_description(task: str, extra: Arguments | None = None) -> LaunchDescri
             raise InputError(
                 f'{scenario.path} has task {scenario.task}, not {task}. Use consensus.launch.py.'
             )
-        processes = _count('processes', values) if values['processes'] else None
-        simulator = values['simulator'].lower() not in ('false', '0')
-        recording = recorder(scenario, scenario.problem.network.names, values, folder)
-        options = Options(
-            folder, recorded=bool(recording), processes=processes, simulator=simulator
-        )
-        return [*recording, *fleet(scenario, options, values['namespace'])]
+        return whole_run(scenario, values, Options(folder, simulator=flag('simulator', values)))
 
     return describe(FLEET | SIMULATOR | (extra or {}), build)
 
@@ -94,6 +93,21 @@ def choose_scenario(task: str, values: dict[str, str], folder: Path) -> Scenario
     path = folder / f'{task}.yaml'
     path.write_text(json.dumps(quick(task, _count('robots', values), values['graph'], **shape)))
     return load(path)
+
+
+def whole_run(scenario: Scenario, values: dict[str, str], options: Options) -> list[Action]:
+    """The fleet, and what else the `FLEET` arguments ask for."""
+    if values['round_period']:
+        scenario = replace(scenario, round_period=_round_period(values, scenario.timeout))
+    viewer = [rviz_action(values['namespace'])] if flag('rviz', values) else []
+    recording = recorder(scenario, scenario.problem.network.names, values, options.folder)
+    options = replace(
+        options,
+        recorded=bool(recording),
+        processes=_count('processes', values) if values['processes'] else None,
+        visualizer=bool(viewer or scenario.motion),
+    )
+    return [*viewer, *recording, *fleet(scenario, options, values['namespace'])]
 
 
 def fleet(scenario: Scenario, options: Options, namespace: str, **common: Any) -> list[Action]:
@@ -121,6 +135,16 @@ def recorder(
         return [ros2_bag(bag, robots, folder, values['namespace'], motion=motion)]
     plan = plan_recorder(bag, robots, motion=motion)
     return [process_action(plan, folder, values['namespace'])]
+
+
+def rviz_action(namespace: str) -> Node:
+    """RViz, set up for the markers of the fleet in `namespace`."""
+    require('rviz2', apt='rviz2')
+    config = Path(get_package_share_directory(PACKAGE), 'config', 'consensus.rviz')
+    arguments = ['-d', str(config)]
+    return Node(
+        package='rviz2', executable='rviz2', namespace=namespace or None, arguments=arguments
+    )
 
 
 def process_action(process: Process, folder: Path, namespace: str, **common: Any) -> Node:
@@ -156,6 +180,36 @@ def command_action(words: Sequence[str], namespace: str, **common: Any) -> Node:
         on_exit=end,
         **common,
     )
+
+
+def require(package: str, *, apt: str) -> None:
+    """Refuse to start without a ROS package that only some launches need."""
+    try:
+        get_package_share_directory(package)
+    except PackageNotFoundError:
+        mend = f'Run `sudo apt install ros-$ROS_DISTRO-{apt}`.'
+        raise InputError(f'{package} is not installed. {mend}') from None
+
+
+def flag(name: str, values: dict[str, str]) -> bool:
+    """The value of an argument that is true or false."""
+    word = values[name].lower()
+    if word not in ('true', '1', 'false', '0'):
+        raise InputError(f'{name}:={values[name]} must be true or false.')
+    return word in ('true', '1')
+
+
+def _round_period(values: dict[str, str], timeout: float) -> float:
+    try:
+        seconds = float(values['round_period'])
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds < timeout:
+        raise InputError(
+            f'round_period:={values["round_period"]} must be a number of seconds from 0 up, '
+            f'below the timeout of {timeout:g}.'
+        )
+    return seconds
 
 
 def _count(name: str, values: dict[str, str]) -> int:

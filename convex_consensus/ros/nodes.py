@@ -9,6 +9,7 @@ KINDS = {
     'robot': 'robot:RobotNode',
     'controller': 'controller:ControllerNode',
     'simulator': 'simulator:SimulatorNode',
+    'visualizer': 'visualizer:VisualizerNode',
     'recorder': 'recorder:Recorder',
 }
 

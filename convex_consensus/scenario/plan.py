@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,10 @@ class Options:
     processes: int | None = None
     # Whether the built-in simulator stands in for the robots of a motion task.
     simulator: bool = False
+    # Whether the controllers follow the /clock of another simulator.
+    sim_time: bool = False
+    # Whether the fleet is drawn for RViz.
+    visualizer: bool = False
 
 
 def plan_fleet(scenario: Scenario, options: Options) -> list[Process]:
@@ -54,6 +59,10 @@ def plan_fleet(scenario: Scenario, options: Options) -> list[Process]:
     plan = [_together(group) for group in groups]
     if scenario.motion and options.simulator:
         plan.append(Process('simulator', [plan_simulator(scenario.motion)]))
+    if options.visualizer:
+        bodies = scenario.motion.robots.values() if scenario.motion else ()
+        radii = [robot.body_radius for robot in bodies]
+        plan.append(plan_visualizer(scenario.problem.network.names, radii))
     return plan
 
 
@@ -68,8 +77,15 @@ def plan_robot(scenario: Scenario, robot: int, options: Options) -> Process:
     nodes = [NodePlan('robot', name, common | _robot_parameters(scenario, robot, options))]
     if scenario.motion:
         heard = scenario.problem.placement(robot).in_neighbours
+        common |= {'use_sim_time': True} if options.sim_time else {}
         nodes.append(plan_controller(scenario.motion, name, heard, common, options.simulator))
     return Process(name, nodes)
+
+
+def plan_visualizer(names: Sequence[str], radii: Sequence[float] = ()) -> Process:
+    """It has a process of its own, so that drawing never holds up a robot."""
+    parameters = {'robots': list(names), 'body_radii': list(radii)}
+    return Process('visualizer', [NodePlan('visualizer', '', parameters)])
 
 
 def check_size(scenario: Scenario) -> None:

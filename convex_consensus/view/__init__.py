@@ -1,0 +1,1 @@
+"""What there is to see of a running fleet, and how it is drawn."""
