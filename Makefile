@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
+CLASSIC ?= .gazebo
 
 # The wheels set these for their own interpreter only.
 ifdef _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -20,7 +21,7 @@ endif
 JAZZY := $(VENV)-jazzy
 PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(1)/bin/python -m pytest -p xdist -n $(WORKERS) $(ARGS)
 
-.PHONY: demo test test-jazzy lint figures setup
+.PHONY: demo test test-jazzy test-gazebo lint figures setup
 
 demo: setup
 	$(ENV)/bin/convex-consensus run rendezvous
@@ -31,6 +32,11 @@ test: setup
 # The same tests on the Jazzy wheels, with the libraries of Ubuntu 24.04.
 test-jazzy: $(JAZZY)/ready
 	env -u PYTHONPATH -u AMENT_PREFIX_PATH $(call PYTEST,$(JAZZY)) -m 'not gazebo'
+
+# Real physics, in Gazebo Classic. Needs root; the first run installs 1 GB in $(CLASSIC).
+test-gazebo: setup $(CLASSIC)/ready
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/gazebo/with_classic.sh $(CLASSIC) \
+		$(ENV)/bin/python -m pytest test/gazebo -m gazebo -s $(ARGS)
 
 lint: setup
 	$(ENV)/bin/ruff check .
@@ -45,6 +51,10 @@ setup: $(ENV)/ready
 $(ENV)/ready: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(ENV)
 	$(ENV)/bin/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	touch $@
+
+$(CLASSIC)/ready:
+	test/gazebo/install_classic.sh $(CLASSIC)
 	touch $@
 
 $(JAZZY)/ready: setup.py
