@@ -32,7 +32,7 @@ class ControllerNode(Managed):
         role = controller_parameters.role_in(values, self.robot, self.timeout)
         self._controller = Controller(role, first_beat=time.time_ns() // 1000)
         self._stepped_at = self._stepped_on_clock = self._look_at = -math.inf
-        self._quiet_until, self._logged = math.inf, ''
+        self._quiet_until, self._trouble = math.inf, ''
         self._topics = ControllerTopics(self, self._controller)
 
     def tear_down(self) -> None:
@@ -61,7 +61,7 @@ class ControllerNode(Managed):
         controller = self._controller
         axes = len(controller.role.settings.position)
         status.message = controller.reason or controller.note
-        status.warning = bool(controller.hindrance)
+        status.warning = bool(self._trouble) and not controller.ended
         status.facts |= {
             'motion': controller.phase.name.lower(),
             'hearsay': 'yes' if controller.hearsay else 'no',
@@ -115,11 +115,12 @@ class ControllerNode(Managed):
         """Say each trouble once, when it begins."""
         controller = self._controller
         self._quiet_until = min(self._quiet_until, now + _SLOW_START)
-        starting = controller.phase is Phase.LOCATING and now < self._quiet_until
         if controller.ended:
             trouble = '' if controller.hearsay else controller.reason or ''
+        elif controller.phase is Phase.LOCATING:
+            trouble = controller.hindrance if now > self._quiet_until else ''
         else:
-            trouble = '' if starting else controller.hindrance
-        if trouble not in ('', self._logged):
+            trouble = controller.hindrance if controller.phase >= Phase.DRIVING else ''
+        if trouble not in ('', self._trouble):
             self.get_logger().warning(f'standing still: {trouble}')
-        self._logged = trouble
+        self._trouble = trouble

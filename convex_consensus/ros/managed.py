@@ -181,7 +181,17 @@ class Managed(LifecycleNodeMixin, Hosted):
         )
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
+        if status.phase == self.last_status.phase == FAILED:  # the cause has had a beat's start
+            self._abort_siblings(status.message)
         self.last_status, self._report_at = status, now + heartbeat_period(self.timeout)
+
+    def _abort_siblings(self, reason: str) -> None:
+        """A robot's nodes wait for each other, so when one has failed the others must not."""
+        for node in self.host.nodes:
+            if isinstance(node, Managed) and node.robot == self.robot:
+                configured = node.state in ('inactive', 'active')
+                if configured and node._phase() not in (DONE, FAILED):
+                    node.obey(Order(orders.ABORT, reason=reason))
 
     def _on_order(self, message: String) -> None:
         order = Order.decode(message.data)
