@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from convex_consensus.cli.output import ProgressLine, show, stdout_kept_clean
 from convex_consensus.cli.record import recording
 from convex_consensus.core.errors import unknown
+from convex_consensus.core.records import STOPPED
 from convex_consensus.ros import nodes
 from convex_consensus.ros.host import Host
 from convex_consensus.ros.managed import Managed
@@ -65,7 +66,7 @@ def robot(
         if controller.last_status.phase != DONE:
             report.fail(controller.failure or controller.last_status.message)
     if node.result is None:
-        report.fail('stopped before it had an answer.')
+        report.fail(STOPPED)
     else:
         report.add_results({name: node.result})
     for controller in controllers:

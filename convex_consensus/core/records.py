@@ -12,6 +12,9 @@ from convex_consensus.core.arrays import Array
 from convex_consensus.core.frames import VERSION, FrameError
 from convex_consensus.core.settings import Placement, Settings
 
+# The reason of a robot that was shut down. The others may go on without it.
+STOPPED = 'stopped before it had an answer.'
+
 _Record = TypeVar('_Record', bound='Record')
 
 

@@ -54,7 +54,7 @@ class Managed(LifecycleNodeMixin, Hosted):
         self.state = 'unconfigured'
         self.failure = ''
         self._born, self._manager_heard, self._leave_at = time.monotonic(), -math.inf, math.inf
-        self._was_active = False
+        self._configured = self._was_active = False
         self.last_status, self._report_at = Status(), 0.0
         self._diagnostics = self.create_publisher(
             DiagnosticArray, self.in_fleet(topics.DIAGNOSTICS), 10
@@ -135,6 +135,7 @@ class Managed(LifecycleNodeMixin, Hosted):
             self.get_logger().error(self.failure)
             self.tear_down()
             return TransitionCallbackReturn.FAILURE
+        self._configured = True
         return self._enter('inactive')
 
     def on_activate(self, _: Any) -> TransitionCallbackReturn:
@@ -147,6 +148,7 @@ class Managed(LifecycleNodeMixin, Hosted):
 
     def on_cleanup(self, _: Any) -> TransitionCallbackReturn:
         self.tear_down()
+        self._configured = False
         return self._enter('unconfigured')
 
     def on_shutdown(self, _: Any) -> TransitionCallbackReturn:
@@ -169,12 +171,12 @@ class Managed(LifecycleNodeMixin, Hosted):
             return FAILED
         if not self._was_active:
             return STARTING
-        phase = PAUSED if self.state == 'unconfigured' else self.phase()
+        phase = self.phase() if self._configured else PAUSED
         return phase if self.state == 'active' or phase in (DONE, FAILED) else PAUSED
 
     def _report(self, now: float) -> None:
         status = Status(self.state, self._phase(), self.failure)
-        if self.state != 'unconfigured':
+        if self._configured:
             self.describe(status, now)
         message = DiagnosticArray(
             status=[status.to_message(self.get_fully_qualified_name(), self.robot)]

@@ -9,7 +9,7 @@ from std_msgs.msg import Float64MultiArray, String
 from convex_consensus.core import topics
 from convex_consensus.core.errors import listed
 from convex_consensus.core.frames import FrameError
-from convex_consensus.core.records import ResultRecord
+from convex_consensus.core.records import STOPPED, ResultRecord
 from convex_consensus.ros import orders
 from convex_consensus.ros.host import Host, Hosted
 from convex_consensus.ros.managed import heartbeat_period
@@ -139,6 +139,7 @@ class Manager(Hosted):
             name: result
             for name in self.roll.members
             if (result := self._results.get(name))
+            and result.reason != STOPPED
             and result.fingerprint == self.roll.settings.fingerprint
             and result.incarnation == self.robots[name].status.number('incarnation')
         }

@@ -10,7 +10,7 @@ from convex_consensus.core import topics, wire
 from convex_consensus.core.errors import InputError
 from convex_consensus.core.frames import NO_BODY, FrameError
 from convex_consensus.core.member import Member, fresh_epoch
-from convex_consensus.core.records import HullRecord, ResultRecord, StartRecord
+from convex_consensus.core.records import STOPPED, HullRecord, ResultRecord, StartRecord
 from convex_consensus.core.robot import Answer
 from convex_consensus.core.settings import Placement, Settings
 from convex_consensus.ros import orders, robot_parameters
@@ -105,7 +105,7 @@ class RobotNode(Managed):
 
     def close(self) -> None:
         if self._topics is not None and (self._request if self._serve else not self.result):
-            self._give_up('stopped before it had an answer.')
+            self._give_up(STOPPED)
 
     def _join(self, settings: Settings, placement: Placement, epoch: int) -> None:
         self._member = Member(
