@@ -50,9 +50,7 @@ def run(
 
 def _stay_on_this_machine(stack: ExitStack) -> None:
     domain = stack.enter_context(local.claimed_domain(os.environ.get('ROS_DOMAIN_ID', '')))
-    environment = local.local_environment(domain)
-    os.environ.clear()
-    os.environ.update(environment)
+    local.enter(domain)
     print(f'on this machine only, in ROS_DOMAIN_ID={domain}', file=sys.stderr)
 
 

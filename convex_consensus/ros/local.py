@@ -42,6 +42,13 @@ def local_environment(domain: int) -> dict[str, str]:
     return environment
 
 
+def enter(domain: int) -> None:
+    """Keep this process, and those that it starts, in that domain on this machine."""
+    environment = local_environment(domain)
+    os.environ.clear()
+    os.environ.update(environment)
+
+
 @contextmanager
 def claimed_domain(preferred: str = '', port: int = _PORTS[0]) -> Iterator[int]:
     """A domain that no other run has: the `preferred` one if it can be had, else an empty one."""
