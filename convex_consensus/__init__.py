@@ -8,6 +8,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from convex_consensus.analysis.analyze import Analysis as Analysis
+    from convex_consensus.analysis.analyze import analyze as analyze
     from convex_consensus.api import convex_hull as convex_hull
     from convex_consensus.api import evaluate as evaluate
     from convex_consensus.api import least_squares as least_squares
@@ -22,12 +24,14 @@ if TYPE_CHECKING:
     from convex_consensus.ros.client import Client as Client
 
 _HOMES = {
+    'Analysis': 'analysis.analyze',
     'Average': 'ros.client',
     'Client': 'ros.client',
     'ConsensusError': 'core.errors',
     'History': 'core.simulator',
     'InputError': 'core.errors',
     'Result': 'core.simulator',
+    'analyze': 'analysis.analyze',
     'convex_hull': 'api',
     'evaluate': 'api',
     'least_squares': 'api',

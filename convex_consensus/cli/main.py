@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 # What to install, by the module that is missing.
-_EXTRAS = {'rosbags': 'analysis', 'plotly': 'analysis', 'matplotlib': 'analysis', 'rclpy': 'ros'}
+_EXTRAS = {'rclpy': 'ros'} | dict.fromkeys(['backports', 'lz4', 'plotly', 'rosbags'], 'analysis')
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -54,7 +54,30 @@ def make_parser() -> argparse.ArgumentParser:
         sub.add_argument(
             '--run-id', default='', metavar='ID', help='take only frames of the run with this ID'
         )
+    _add_bag_commands(commands)
     return parser
+
+
+def _add_bag_commands(commands: Any) -> None:
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.add_argument('bags', nargs='+', metavar='BAG', help='a bag, or one for each robot')
+        sub.add_argument('--namespace', metavar='NS', help='which fleet, if there are several')
+        return sub
+
+    analyze = command('analyze', 'audit a recorded run, with no ROS')
+    analyze.add_argument('--epoch', type=int, metavar='N', help='which epoch; by default the last')
+    analyze.add_argument('--json', action='store_true', help='print one JSON object')
+    analyze.add_argument('--html', metavar='FILE', help='write a report that works offline')
+    analyze.add_argument('--csv', metavar='FILE', help='write a row for each round and robot')
+    what_if = analyze.add_argument_group('what if', 'Simulate the inputs again. Each may repeat.')
+    what_if.add_argument('--stop', action='append', metavar='RULE', help='with this rule')
+    what_if.add_argument('--norm', action='append', type=float, metavar='P', help='in this norm')
+    what_if.add_argument('--tolerance', action='append', type=float, help='to this tolerance')
+    replay = command('replay', 'play a recorded run back on ROS 2 topics, with the visualizer')
+    replay.add_argument('--rate', type=float, default=1.0, help='times the pace of the recording')
+    replay.add_argument('--to', default='replay', metavar='NS', help='the namespace to play in')
+    replay.add_argument('--cmd-vel', action='store_true', help="also play the bag's cmd_vel")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -63,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index('--ros-args') if '--ros-args' in words else len(words)
     options = vars(make_parser().parse_args(words[:split]))
     name = options.pop('command')
-    if name not in ('check', 'simulate'):
+    if name not in ('analyze', 'check', 'simulate'):
         options['ros_arguments'] = words[split:]
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -97,7 +97,7 @@ class ControllerNode(Managed):
 
     def _take_result(self, now: float) -> None:
         result = self._topics.result if self._topics else None
-        if result is None:
+        if result is None or not result.fingerprint:  # none yet, or a replay
             return
         if not result.certified:
             # Every consensus node learns of that by itself, so there is nothing to gossip.

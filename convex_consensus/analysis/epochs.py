@@ -1,0 +1,96 @@
+"""Which start records of a fleet belong together, and what graph they describe."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from convex_consensus.analysis.contents import Fleet, Start
+from convex_consensus.analysis.spool import Source, Spool
+from convex_consensus.core.network import Network
+from convex_consensus.core.records import ResultRecord, StartRecord
+from convex_consensus.core.settings import Settings
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One attempt to agree. Each mapping is by robot, in the scenario's order.
+
+    It lasts from `began` to the next one's beginning, in the bag's seconds.
+    """
+
+    sources: dict[str, Source]
+    starts: dict[str, StartRecord]
+    results: dict[str, ResultRecord]
+    began: float
+    ended: float
+
+    @property
+    def first(self) -> StartRecord:
+        """Any robot's start record, for what all have in common."""
+        return next(iter(self.starts.values()))
+
+    @property
+    def settings(self) -> Settings:
+        """What the robots shared."""
+        return self.first.settings
+
+    @cached_property
+    def links(self) -> list[tuple[str, str]]:
+        """Every (sender, receiver) that the start records tell of."""
+        placements = (each.placement for each in self.starts.values())
+        return [(sender, each.name) for each in placements for sender in each.in_neighbours]
+
+    @cached_property
+    def absent(self) -> list[str]:
+        """The robots that others heard, but whose own start record the bag lacks."""
+        return sorted({sender for sender, _ in self.links} - self.starts.keys())
+
+    def network(self) -> Network:
+        """The graph, if no robot is absent. Raises InputError if it is not strongly connected."""
+        number = {name: index for index, name in enumerate(self.starts)}
+        senders, receivers = ([number[link[end]] for link in self.links] for end in (0, 1))
+        return Network(list(self.starts), senders, receivers)
+
+
+def epochs_of(fleet: Fleet, spool: Spool) -> Iterator[Epoch]:
+    """The fleet's epochs in the order in which they began, read from the spool one at a time."""
+    groups = _grouped(fleet, spool)
+    times = [min(each.time for each in group.values()) / 1e9 for group in groups]
+    for group, began, ended in zip(groups, times, [*times[1:], math.inf]):
+        read = [(StartRecord.decode(spool.record(s.record)), s.source) for s in group.values()]
+        read.sort(key=lambda pair: (pair[0].placement.slot, pair[0].placement.name))
+        sources = {start.placement.name: source for start, source in read}
+        results = {
+            name: ResultRecord.decode(spool.record(fleet.results[source]))
+            for name, source in sources.items()
+            if source in fleet.results
+        }
+        starts = {start.placement.name: start for start, _ in read}
+        yield Epoch(sources, starts, results, began, ended)
+
+
+def _grouped(fleet: Fleet, spool: Spool) -> list[dict[str, Start]]:
+    groups: list[dict[str, Start]] = []
+    latest: dict[tuple[int, int], dict[str, Start]] = {}
+    seen: set[Source] = set()  # several bags may hold the same record
+    for start in sorted(fleet.starts):
+        source = start.source
+        if source in seen:
+            continue
+        seen.add(source)
+        group = latest.get((source.fingerprint, source.epoch))
+        if group is None or (source.robot in group and _is_over(group, start, spool)):
+            group = latest[source.fingerprint, source.epoch] = {}
+            groups.append(group)
+        # Of a robot that restarted, the others took one incarnation: the one that got further.
+        rival = group.get(source.robot, start).source
+        if spool.stream(source).last_round >= spool.stream(rival).last_round:
+            group[source.robot] = start
+    return groups
+
+
+def _is_over(group: dict[str, Start], start: Start, spool: Spool) -> bool:
+    """Whether the others had fallen silent, so that this is a second run and no restart."""
+    others = (each.source for each in group.values() if each.source.robot != start.source.robot)
+    return all(spool.stream(source).last_time < start.time for source in others)

@@ -1,0 +1,38 @@
+"""`convex-consensus replay`."""
+
+import math
+import sys
+from collections.abc import Sequence
+
+from convex_consensus.analysis.bag import Bag
+from convex_consensus.analysis.playlist import Playlist
+from convex_consensus.core.errors import InputError
+from convex_consensus.ros.host import Host
+from convex_consensus.ros.replay import Player
+from convex_consensus.ros.visualizer import VisualizerNode
+
+
+def replay(
+    bags: Sequence[str],
+    *,
+    namespace: str | None,
+    to: str,
+    rate: float,
+    cmd_vel: bool,
+    ros_arguments: Sequence[str],
+) -> int:
+    """Play one fleet's topics in the namespace `to`, beside a visualizer."""
+    if not 0 < rate < math.inf:
+        raise InputError(f'the rate must be above zero, not {rate:g}.')
+    bag = Bag(bags)
+    playlist = Playlist(bag, namespace, cmd_vel=cmd_vel)
+    for damage in bag.damage:
+        print(f'{damage}; playing what there is.', file=sys.stderr)
+    host = Host([*ros_arguments, '--ros-args', '-r', f'__ns:=/{to.strip("/")}'])
+    player = Player(host, playlist, rate)
+    host.add(player)
+    host.add(VisualizerNode(host, '', {'robots': playlist.robots}))
+    print(f'playing under {host.namespace or "/"} at {rate:g} times the pace', file=sys.stderr)
+    host.run(stop=lambda: player.finished)
+    print(f'played {player.played:,} messages', file=sys.stderr)
+    return 1 if host.interrupted else 0
