@@ -32,6 +32,15 @@ class Sighting:
     that it finished. They are known only for an average or a hull of up to three dimensions.
     """
 
+    round: int
+    own: Point | None
+    estimate: Point | None
+    hull: Array | None
+    ball: Ball | None
+    result: ResultRecord | None
+    # A result may overtake the start of its epoch, since they travel on different topics.
+    _early: ResultRecord | None
+
     def __init__(self, body_radius: float = 0.0) -> None:
         self.body_radius = body_radius
         self.pose: Pose | None = None
@@ -90,13 +99,7 @@ class Sighting:
 
     def _forget_epoch(self) -> None:
         self.round = self.hull_round = 0
-        self.own: Point | None = None
-        self.estimate: Point | None = None
-        self.hull: Array | None = None
-        self.ball: Ball | None = None
-        self.result: ResultRecord | None = None
-        # A result may overtake the start of its epoch, since they travel on different topics.
-        self._early: ResultRecord | None = None
+        self.own = self.estimate = self.hull = self.ball = self.result = self._early = None
 
     def _take_result(self, result: ResultRecord) -> None:
         start = self.start
