@@ -43,6 +43,7 @@ def _drive(scenario: Scenario, motion: MotionSettings, centres: Array, report: R
         return
     if not outcome.driven:
         print('too long to drive step by step: positions are as planned', file=sys.stderr)
+        report.extra['driven'] = False
     report.extra['min_separation'] = outcome.min_separation
     for name, goal, position in zip(motion.robots, outcome.goals, outcome.positions):
         report.robots[name] |= {'goal': goal, 'position': position}

@@ -43,11 +43,12 @@ def simulate_motion(
     count, axes = len(motion.robots), motion.dimension
     # Each leg takes its time, and then the news of that has to go round.
     steps = sum(paths.seconds(leg) / PERIOD + 3 * count for leg in range(paths.legs))
-    if count * steps > MOST_STEPS:
+    simulation = None
+    if count * steps <= MOST_STEPS:
+        simulation = Simulation(motion, links, centres, timeout)
+    if simulation is None or not simulation.run(most_steps=2 * MOST_STEPS // count):
         goals = paths.waypoints[-1, :, :axes]
         return Outcome(goals, goals, min_separation(paths.waypoints), driven=False)
-    simulation = Simulation(motion, links, centres, timeout)
-    simulation.run()
     if simulation.reason:
         raise ConsensusError(simulation.reason)
     goals = np.array([controller.goal for controller in simulation.controllers.values()])
@@ -108,10 +109,13 @@ class Simulation:
         self.track = [self._positions()]
         self.reason: str | None = None
 
-    def run(self) -> None:
-        """Step until every controller has finished."""
+    def run(self, most_steps: float = math.inf) -> bool:
+        """Step until every controller has finished. Returns False if that takes too long."""
         while not all(controller.finished for controller in self.controllers.values()):
+            if len(self.track) > most_steps:
+                return False
             self.step()
+        return True
 
     def step(self) -> None:
         """One period: sense, decide, gossip, move."""

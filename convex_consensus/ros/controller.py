@@ -17,6 +17,8 @@ from convex_consensus.ros.status import DONE, FAILED, RUNNING, Status
 
 # Seconds between looks at the ROS graph, and before a driver that has not started is worth a word.
 _LOOK, _SLOW_START = 1.0, 3.0
+# Seconds between steps while the consensus runs, which leaves it the processor.
+_IDLE_PERIOD = 0.2
 # The last zero velocity is sent this often, in case one is lost.
 _REPEATS = 3
 
@@ -42,15 +44,16 @@ class ControllerNode(Managed):
 
     def work(self, now: float) -> float:
         assert self._topics is not None
-        clock = clock_seconds(self)
+        idle = self._controller.phase is Phase.AGREEING and self._topics.result is None
+        clock, period = clock_seconds(self), _IDLE_PERIOD if idle else PERIOD
         # A simulated clock may run faster than the wall's, or not at all.
-        if now - self._stepped_at >= PERIOD or abs(clock - self._stepped_on_clock) >= 0.9 * PERIOD:
+        if now - self._stepped_at >= period or abs(clock - self._stepped_on_clock) >= 0.9 * period:
             self._stepped_at, self._stepped_on_clock = now, clock
             self._take_result(now)
             self._check_wiring(now)
             self._topics.send(self._controller.step(clock, now))
             self._log(now)
-        return self._stepped_at + PERIOD
+        return self._stepped_at + period
 
     def phase(self) -> str:
         if self._controller.reason:
