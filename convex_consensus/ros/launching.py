@@ -1,5 +1,6 @@
 """The plan as launch actions, so that each launch file is a few lines."""
 
+import atexit
 import json
 import math
 import secrets
@@ -12,8 +13,7 @@ from typing import Any
 
 from ament_index_python import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
-from launch.event_handlers import OnShutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from convex_consensus.core.errors import InputError
@@ -53,16 +53,9 @@ def describe(arguments: Arguments, build: Build) -> LaunchDescription:
 
     def start(context: LaunchContext) -> list[Action]:
         folder = Path(tempfile.mkdtemp(prefix='convex_consensus_'))
-
-        def tidy_up(*_: object) -> None:
-            shutil.rmtree(folder, ignore_errors=True)
-
-        try:
-            actions = build({key: context.launch_configurations[key] for key in arguments}, folder)
-        except InputError:
-            tidy_up()
-            raise
-        return [RegisterEventHandler(OnShutdown(on_shutdown=tidy_up)), *actions]
+        # Not as the shutdown begins: a process that is still starting may yet read its file.
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return list(build({key: context.launch_configurations[key] for key in arguments}, folder))
 
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
