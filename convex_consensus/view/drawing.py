@@ -52,7 +52,7 @@ def draw(fleet: Mapping[str, Sighting]) -> list[Shape]:
                 shapes.append(Shape('estimates', 'sphere', [robot.estimate], 4 * pen, colour))
     if current:
         _, y, z = np.max(marks, axis=0).tolist()
-        above = float(np.mean(marks, axis=0)[0]), y + 20 * pen, z + 20 * pen
+        above = float(np.mean(marks, axis=0)[0]), y + 35 * pen, z + 35 * pen
         shapes.append(Shape('status', 'text', [above], 10 * pen, WHITE, text=_status(current)))
     return shapes
 
@@ -119,7 +119,7 @@ def _links(
         for name, robot in fleet.items()
         for sender in (robot.start.placement.in_neighbours if robot.start else ())
         if sender in fleet
-        for point in _arrow(places[sender], places[name], _radius(robot, pen), 6 * pen)
+        for point in _arrow(places[sender], places[name], _radius(robot, pen), 9 * pen)
     ]
     if points:
         yield Shape('links', 'segments', points, 0.6 * pen, GREY)
