@@ -17,7 +17,8 @@ const QUIET = {showlegend: false, hoverinfo: 'skip'};
 
 function draw(id, traces, layout) {
   const common = {
-    margin: {l: 10, r: 10, t: 10, b: 10},
+    margin: {l: 10, r: 30, t: 10, b: 10},
+    modebar: {orientation: 'v'},
     font: {family: 'system-ui, sans-serif', size: 12, color: INK},
     legend: {orientation: 'h', x: 0, y: 1, yanchor: 'bottom'},
   };
@@ -130,18 +131,22 @@ function drawHulls(hulls) {
   document.getElementById('hulls').after(controls);
   let timer = null;
 
+  // Open where there is most to see: once the second balls are there.
+  const ends = hulls.views.flatMap((view, at) => view.balls?.end === view.round ? [at] : []);
+  const opening = ends[1] ?? Math.min(1, hulls.views.length - 1);
+  const extent = view => view.balls
+    ? ballTraces(view.balls, hulls.norm).flatMap(({x, y}) => x.map((_, at) => [x[at], y[at]]))
+    : view.hull ?? [];
+  const whole = ranges([...hulls.first, ...extent(hulls.views[opening])]);
+
   function show() {
-    const view = hulls.views[slider.value], {balls} = view;
-    const near = balls
-      ? balls.centres.slice(0, 30).flatMap((centre, robot) =>
-        balls.radii[robot] === null ? [] : ball(centre, balls.radii[robot], hulls.norm))
-      : view.hull;
-    const [x, y] = ranges(zoom.checked && near?.length ? near : hulls.first);
+    const view = hulls.views[slider.value], near = zoom.checked ? extent(view) : [];
+    const [x, y] = near.length ? ranges(near) : structuredClone(whole);
     label.textContent = `round ${view.round}`;
     return draw('hulls', hullTraces(hulls, view), {
       xaxis: axis('', {range: x, automargin: false}),
       yaxis: axis('', {range: y, automargin: false, scaleanchor: 'x'}),
-      margin: {l: 60, r: 10, t: 30, b: 26}, showlegend: true,
+      margin: {l: 60, r: 30, t: 30, b: 26}, showlegend: true,
     });
   }
 
@@ -156,9 +161,7 @@ function drawHulls(hulls) {
   }
 
   slider.max = hulls.views.length - 1;
-  // Open where there is most to see: once the second balls are there.
-  const ends = hulls.views.flatMap((view, at) => view.balls?.end === view.round ? [at] : []);
-  slider.value = ends[1] ?? Math.min(1, slider.max);
+  slider.value = opening;
   slider.oninput = zoom.onchange = show;
   button.onclick = () => {
     if (!timer && slider.value === slider.max) slider.value = 0;
@@ -194,7 +197,7 @@ function drawDelays({rounds, links, milliseconds}) {
     type: 'heatmap', x: rounds, y: links, z: milliseconds, ygap: 2,
     zmin: 0, zmax: Math.max(longest, 100), hoverongaps: false,
     colorscale: [[0, '#f3f5f7'], [0.5, ORANGE], [1, RED]],
-    colorbar: {title: {text: 'ms'}, thickness: 10, outlinewidth: 0},
+    colorbar: {ticksuffix: ' ms', thickness: 10, outlinewidth: 0, len: 0.7, y: 0, yanchor: 'bottom'},
     hovertemplate: '%{y}, round %{x}: %{z} ms<extra></extra>',
   }], {
     xaxis: axis('round', {showgrid: false}),

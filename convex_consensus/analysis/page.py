@@ -18,7 +18,7 @@ from convex_consensus.core.errors import listed
 
 _MOST_ROWS = 200
 _CHECKS = {
-    audit.GRAPH: 'The graph is strongly connected, and fits D and every out-degree',
+    audit.GRAPH: 'The graph is connected, and fits D and the out-degrees',
     audit.FRAMES: "Every recorded frame is the one that the robot's inputs give",
     audit.MASS: 'Mass is conserved in every round',
     audit.NESTED: "Each round's hull lies in the one before",
@@ -99,7 +99,9 @@ def _captions(analysis: Analysis) -> Iterator[tuple[str, tuple[str, str]]]:
     units = '' if settings.task == 'average' else " It is in the state's units, not the answer's."
     radius = f'The radius is the largest that the robots have found, and is D rounds old.{units}'
     yield 'errors', ('True error, radius and tolerance', radius)
-    what = 'The hull that each robot knows.' if settings.task == 'hull' else 'The estimates.'
+    what = "The robots' estimates and their hull; in grey, the hull of round 0."
+    if settings.task == 'hull':
+        what = 'The hull that each robot knows.'
     width = analysis.estimates.shape[2] or settings.dimension
     shadow = ' These are the first two coordinates.' * (width > 2)
     yield 'hulls', ('Hulls and balls', what + shadow)
@@ -126,7 +128,7 @@ def _stalls(analysis: Analysis) -> str:
     return ' '.join(
         [
             *([f'No frame of {listed(silent)} came after round {round_}.'] if silent else []),
-            f'{count}; the longest in all: {worst}.' if found else 'No link stalled.',
+            f'{count}, most of all {worst}.' if found else 'No link stalled.',
             'The colour is the time from when a robot could have gone on to when it did.',
         ]
     )

@@ -1,0 +1,121 @@
+"""Bags of runs over the virtual network, as lists of messages that a test may change."""
+
+import networkx as nx
+import numpy as np
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+from convex_consensus.analysis.bag import Bag
+from convex_consensus.analysis.contents import place_of
+from convex_consensus.analysis.storage import Message
+from convex_consensus.core import frames, wire
+from convex_consensus.core.network import Network
+from convex_consensus.core.records import ResultRecord, StartRecord
+from convex_consensus.scenario.recording import ALL_TOPICS
+from convex_consensus.tasks.problem import pose
+from support.links import Links, start_members
+
+NAMES = ['alpha', 'bravo', 'charlie', 'delta']
+TYPES = get_typestore(Stores.ROS2_JAZZY)
+SECOND = 10**9
+
+
+def problem(task='average', dimension=2, seed=0, names=NAMES, scale=1.0, **settings):
+    """A directed ring with one chord, and random data for `task`."""
+    rng = np.random.default_rng(seed)
+    graph = nx.cycle_graph(names, create_using=nx.DiGraph)
+    graph.add_edge(names[0], names[len(names) // 2])
+    data = scale * rng.normal(size=(len(names), dimension))
+    if task == 'hull':
+        data = list(scale * rng.normal(size=(len(names), 5, dimension)))
+    elif task == 'least_squares':
+        data = [(scale * rng.normal(size=(4, dimension)), rng.normal(size=4)) for _ in names]
+    elif task == 'function':
+        settings.setdefault('function', 'max')
+    settings.setdefault('tolerance', 1e-3)
+    return pose(Network.from_graph(graph), data, task=task, **settings)
+
+
+class _Tapped(Links):
+    def _post(self, sender, message):
+        self.tap.append((self.now, sender, 'state', message))
+        super()._post(sender, message)
+
+
+def record(
+    problem, *, namespace='', began=100, epoch=0, incarnation=1, start=None, during=None, **faults
+):
+    """All that the robots publish. `during` is handed the links first, to run and cut them."""
+    members = start_members(problem, epoch=epoch, incarnation=incarnation, timeout=20.0)
+    links = _Tapped(members, np.random.default_rng(1), **{'delay': 0.001, **faults})
+    links.tap = []
+    for member, data in zip(members, problem.data):
+        facts = epoch, incarnation, problem.settings, member.placement
+        begin = StartRecord(data, *facts, **(start or {}))
+        links.tap.append((0.0, member.placement.name, 'start', begin.encode()))
+    if during:
+        during(links)
+    links.run()
+    for name, member in links.members.items():
+        answer = member.answer
+        result = ResultRecord(
+            frames.NO_BODY if answer.value is None else answer.value,
+            *(epoch, incarnation, problem.settings.fingerprint),
+            'failed' if answer.reason else 'certified',
+            *(answer.stop_round, answer.error_bound, answer.reason),
+            lost=(start or {}).get('lost', ()),
+        )
+        links.tap.append((links.now, name, 'result', result.encode()))
+    return [
+        Message(int((began + time) * SECOND) + order, f'{namespace}/{name}/consensus/{kind}', data)
+        for order, (time, name, kind, data) in enumerate(links.tap)
+    ]
+
+
+def read(path):
+    """Our own topics in a bag."""
+    return list(Bag([path]).messages(lambda topic, kind: place_of(topic, kind) is not None))
+
+
+def write(folder, messages, *, storage='MCAP', compression='NONE', version=8, types=None):
+    """A bag by the `rosbags` library. `types` has the type of each topic that is not ours."""
+    writer = Writer(folder, version=version, storage_plugin=StoragePlugin[storage])
+    writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
+    connections = {}
+    with writer:
+        for time, topic, data in messages:
+            if topic not in connections:
+                ours = [each.type for name, each in ALL_TOPICS.items() if topic.endswith(name)]
+                kind = (types or {}).get(topic) or ours[0]
+                connections[topic] = writer.add_connection(topic, kind, typestore=TYPES)
+            writer.write(connections[topic], time, data)
+    return folder
+
+
+def text(topic, time, words):
+    """A std_msgs/String."""
+    kind = 'std_msgs/msg/String'
+    return Message(time, topic, bytes(TYPES.serialize_cdr(TYPES.types[kind](words), kind)))
+
+
+def with_frames(messages, change):
+    """`change(robot, packet)` returns the packet to record instead, or None for a missed one."""
+    for message in messages:
+        if not message.topic.endswith('/state'):
+            yield message
+            continue
+        robot = message.topic.split('/')[-3]
+        packets = (change(robot, each) for each in frames.decode(wire.unpack(message.data)))
+        if kept := [each for each in packets if each is not None]:
+            yield message._replace(data=wire.pack(frames.encode(kept)))
+
+
+def with_record(messages, topic, change):
+    """`change` takes a start or result record on this topic, and returns another."""
+    kind = StartRecord if topic.endswith('start') else ResultRecord
+    return [
+        each._replace(data=change(kind.decode(each.data)).encode())
+        if each.topic == topic
+        else each
+        for each in messages
+    ]
