@@ -1,6 +1,7 @@
 """One plain call for each task. docs/python.md describes the options."""
 
 from collections.abc import Mapping
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ def least_squares(
 ) -> Result:
     """The theta that best fits all robots' rows. `options` are those of `simulate`."""
     network = Network.from_graph(graph)
-    if len(regressors) != len(network) or len(observations) != len(network):
+    if any(length_hint(each) != len(network) for each in (regressors, observations)):
         raise InputError(f'give regressors and observations for each of {len(network)} robots.')
     columns = [
         [each.get(name) for name in network.names] if isinstance(each, Mapping) else each

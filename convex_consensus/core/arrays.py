@@ -14,6 +14,8 @@ SMALLEST, LARGEST = 1e-100, 1e100
 
 def as_numbers(data: object, what: str, key: Key = ()) -> Array:
     """`data` as finite float64s. `what` names it in the error."""
+    if np.ma.is_masked(data):
+        raise InputError(f'{what} has masked entries. Fill them in.', key)
     try:
         if np.iscomplexobj(data):  # type: ignore[arg-type]
             raise TypeError

@@ -52,7 +52,7 @@ class Certifier:
         bounds = task.error(centres, (spreads + allowance) * inflation, rounding, survey)
         certified = bounds <= tolerance
         # The allowance only grows, so more rounds cannot help once it alone is too much.
-        hopeless = ~certified & (task.uniform | (spreads <= allowance))
+        hopeless = ~certified & (task.settled(bounds) | (spreads <= allowance))
         if hopeless.any():
             floors = np.full(len(spreads), allowance * inflation)
             hopeless &= ~(task.error(centres, floors, rounding, survey) <= tolerance)

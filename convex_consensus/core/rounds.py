@@ -83,6 +83,8 @@ class Rounds:
         return self.rule.advance(self.round, heard, self.state)
 
     def _next_shares(self, heard: State) -> Array:
+        if not heard.estimates.size:  # the task has nothing to average
+            return self.state.shares
         if self._update is not None:
             groups = self._hearing.groups()
             estimates = [apply_update(self._update, heard.estimates[rows]) for rows in groups]

@@ -17,8 +17,6 @@ class Task(ABC):
     A robot's *data* has `settings.dimension` columns; its *state* has `width` numbers.
     """
 
-    # Whether `error` is the same around every centre.
-    uniform = False
     # Why no answer can be certified, once rounding alone exceeds the tolerance.
     hopeless = 'tolerance {tolerance:g} is finer than float64 can certify for these values.'
 
@@ -66,6 +64,10 @@ class Task(ABC):
         Both states are within the gap of the centre and of each other. `rounding` bounds the
         relative error that the rounds can have left in a sum of terms of one sign.
         """
+
+    def settled(self, bounds: Array) -> np.ndarray:
+        """Where `error`, having given these bounds, will be the same around any later centre."""
+        return np.zeros(len(bounds), dtype=bool)
 
     def answers(self, states: Sequence[Array] | Array) -> Array:
         """Every robot's answer, a row each."""

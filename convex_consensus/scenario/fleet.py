@@ -10,11 +10,9 @@ import numpy as np
 
 from convex_consensus.core.arrays import Array, as_numbers
 from convex_consensus.core.errors import InputError, Key
+from convex_consensus.tasks.checks import MAX_NUMBERS
 
 Settings = dict[str, Any]
-
-# In all, whether from .npy files or generated: 2 GiB.
-MAX_NUMBERS = 2**28
 
 
 @dataclass(frozen=True)

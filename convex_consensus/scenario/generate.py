@@ -7,8 +7,9 @@ import numpy as np
 
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.errors import InputError
-from convex_consensus.scenario.fleet import MAX_NUMBERS, Fleet, Settings
+from convex_consensus.scenario.fleet import Fleet, Settings
 from convex_consensus.scenario.schema import MOTION_TASKS
+from convex_consensus.tasks.checks import MAX_NUMBERS
 
 POINTS_A_ROBOT = 4
 NOISE = 0.1  # on least-squares observations

@@ -12,7 +12,7 @@ from convex_consensus.core.errors import InputError, Key
 from convex_consensus.scenario import motion
 from convex_consensus.scenario.document import line_of, parse
 from convex_consensus.scenario.examples import locate
-from convex_consensus.scenario.fleet import MAX_NUMBERS, Fleet, listed_fleet
+from convex_consensus.scenario.fleet import Fleet, listed_fleet
 from convex_consensus.scenario.generate import generated_fleet
 from convex_consensus.scenario.model import Scenario
 from convex_consensus.scenario.names import number_of
@@ -25,6 +25,7 @@ from convex_consensus.scenario.schema import (
 )
 from convex_consensus.scenario.text import LineError, read_text
 from convex_consensus.scenario.validation import validated
+from convex_consensus.tasks.checks import MAX_NUMBERS
 from convex_consensus.tasks.problem import pose
 
 Document = dict[str, Any]

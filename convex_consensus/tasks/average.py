@@ -11,8 +11,6 @@ from convex_consensus.core.task import Task
 class Average(Task):
     """The state is the answer."""
 
-    uniform = True
-
     def vectors(self, data: Sequence[Array], slots: Sequence[int]) -> Array:
         return np.asarray(data).reshape(len(data), self.width)
 
@@ -24,3 +22,6 @@ class Average(Task):
 
     def error(self, centres: Array, gaps: Array, rounding: float, survey: Array) -> Array:
         return gaps
+
+    def settled(self, bounds: Array) -> np.ndarray:
+        return np.ones(len(bounds), dtype=bool)

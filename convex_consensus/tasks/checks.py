@@ -8,7 +8,9 @@ from typing import Any
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.errors import InputError, Key, unknown
 from convex_consensus.core.frames import Layout
+from convex_consensus.core.hearing import OneListener
 from convex_consensus.core.protocols import PROTOCOLS
+from convex_consensus.core.rounds import frame_layout
 from convex_consensus.core.rules import RULES
 from convex_consensus.core.settings import Settings
 from convex_consensus.core.task import Task
@@ -16,6 +18,8 @@ from convex_consensus.tasks import TASKS, make_task
 from convex_consensus.tasks.function import BUILT_IN
 
 MAX_DIMENSION = 4_194_304
+# In one round's frames of the whole fleet: 2 GiB, of which a simulation holds a few copies.
+MAX_NUMBERS = 2**28
 # Hulls in up to this many dimensions are cheap, and are shared by default.
 CHEAP_HULL = 3
 
@@ -48,6 +52,12 @@ def check_settings(settings: Settings) -> None:
     function = settings.function
     if settings.task == 'function' and function not in BUILT_IN and ':' not in function:
         raise unknown('function', function, BUILT_IN, ('function',))
+    if settings.task == 'function' and settings.protocol not in PROTOCOLS:
+        # Its bound rests on values and indicators passing through the very same sums.
+        raise InputError(
+            'a function cannot be certified under your own update. Use ratio.',
+            ('consensus', 'protocol'),
+        )
     needs_tolerance = settings.task != 'hull' or settings.tolerance != 0
     for fine, key, demand in [
         (0 < settings.tolerance < math.inf or not needs_tolerance, ('tolerance',), 'above zero'),
@@ -65,6 +75,18 @@ def check_settings(settings: Settings) -> None:
         raise InputError(
             f'each robot would hold {width:,} numbers, and the limit is {MAX_DIMENSION:,}. '
             'Split the problem into several runs.',
+            ('robots',),
+        )
+
+
+def check_fleet_fits(task: Task, robots: int) -> None:
+    """Refuse a fleet whose frames would exhaust the memory."""
+    numbers = robots * frame_layout(task, OneListener(0, 0, ())).fixed
+    if numbers > MAX_NUMBERS:
+        lighter = '' if task.rule in ('radius', 'first_hull') else ', or stop: radius'
+        raise InputError(
+            f"the fleet's frames would hold {numbers:,} numbers, and the limit is "
+            f'{MAX_NUMBERS:,}. Use fewer robots or dimensions{lighter}.',
             ('robots',),
         )
 

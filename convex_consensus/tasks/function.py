@@ -78,6 +78,9 @@ class Function(Task):
         errors[known] = 2 * rounding * np.maximum(sizes, SMALLEST)
         return settings.lipschitz * errors**settings.exponent
 
+    def settled(self, bounds: Array) -> np.ndarray:
+        return np.isfinite(bounds)
+
     @property
     def roundings(self) -> float:
         return self.settings.slots + 2.0  # a built-in function sums over the slots

@@ -16,6 +16,7 @@ from convex_consensus.core.weights import Weights, choose_weights
 from convex_consensus.tasks import make_task
 from convex_consensus.tasks.checks import (
     CHEAP_HULL,
+    check_fleet_fits,
     check_hull_is_quick,
     check_settings,
     number,
@@ -128,6 +129,7 @@ def pose(
     settings = replace(
         settings, share_hull=share_hull or _needs_hull(settings), run=_digest(network, chosen)
     )
+    check_fleet_fits(make_task(settings), len(network))
     check_hull_is_quick(make_task(settings), data)
     plugins = load_plugins(settings, protocol, function)
     return Problem(network, settings, data, chosen, plugins, weights)

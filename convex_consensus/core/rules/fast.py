@@ -12,7 +12,7 @@ from convex_consensus.core.state import Outcome, State
 BOX_BUDGET = 1024
 # A radius gains slack with every hop. Past this diameter that costs more rounds than a box, which
 # has none, is worth in bytes.
-LONGEST_FOR_BALLS = 8
+LONGEST_FOR_BALLS = 6
 
 _STOP_ROUND, _BOUND = -2, -1
 
