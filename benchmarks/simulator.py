@@ -1,0 +1,104 @@
+"""What a round of `simulate` costs on big fleets, against the bare sparse product.
+
+Random graphs of out-degree 4, d = 10, `radius`. Times are processor times, and a round's is the
+mean over a whole run. Memory is the peak that tracemalloc sees, graph and data included.
+The targets are for 100,000 robots and ten times that. A tenth of it is shown too, but fits in the
+processor's cache, which flatters it.
+"""
+
+import argparse
+import sys
+import time
+import tracemalloc
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix, identity
+
+from convex_consensus.core.network import Network
+from convex_consensus.scenario import graphs
+from convex_consensus.tasks.problem import Problem, pose
+
+OUT_DEGREE, DIMENSION, TOLERANCE = 4, 10, 1e-3
+
+
+class Cost(NamedTuple):
+    robots: int
+    rounds: int
+    round_seconds: float
+    product_seconds: float
+    peak_bytes: int
+
+
+def make_problem(robots: int) -> Problem:
+    network = Network(range(robots), *graphs.random(robots, OUT_DEGREE, seed=1).T)
+    values = np.random.default_rng(1).standard_normal((robots, DIMENSION))
+    return pose(network, values, tolerance=TOLERANCE)
+
+
+def product_seconds(problem: Problem) -> float:
+    """One round of push-sum with no stopping rule: weights times numerators and denominators."""
+    network, robots = problem.network, len(problem.network)
+    ends = network.receivers, network.senders
+    links = csr_matrix((np.ones(len(network.senders)), ends), shape=(robots, robots))
+    weights = csr_matrix(links + identity(robots)) / (OUT_DEGREE + 1)
+    state = np.column_stack([problem.data, np.ones(robots)])
+    start = time.process_time()
+    for _ in range(20):
+        state = weights @ state
+    return (time.process_time() - start) / 20
+
+
+def round_seconds(problem: Problem) -> float:
+    times = []
+    result = problem.simulate(watch=lambda _: times.append(time.process_time()))
+    seconds = (time.process_time() - times[0]) / result.rounds
+    errors = np.linalg.norm(result.values - np.mean(problem.data, axis=0), axis=1)
+    assert errors.max() <= result.error_bound <= TOLERANCE
+    return seconds
+
+
+def measure(robots: int, repeats: int) -> Cost:
+    tracemalloc.start()
+    problem = make_problem(robots)
+    rounds = problem.simulate().rounds
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    times = [(round_seconds(problem), product_seconds(problem)) for _ in range(repeats)]
+    return Cost(robots, rounds, *np.median(times, axis=0), peak)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('--robots', type=int, default=100_000)
+    robots = parser.parse_args().robots
+    costs = measure(robots // 10, 9), measure(robots, 3), measure(robots * 10, 1)
+    print('| robots | rounds | ms a round | ms a bare product | peak MB |\n|---|---|---|---|---|')
+    for cost in costs:
+        print(
+            f'| {cost.robots:,} | {cost.rounds} | {1e3 * cost.round_seconds:.1f} '
+            f'| {1e3 * cost.product_seconds:.2f} | {cost.peak_bytes / 1e6:.0f} |'
+        )
+    small, middle, big = costs
+    rows = [
+        (f'round / product, {robots:,} robots', 8, middle.round_seconds / middle.product_seconds)
+    ]
+    step = f'{big.robots:,} / {middle.robots:,} robots'
+    rows.append((f'time a round, {step}', 15, big.round_seconds / middle.round_seconds))
+    rows.append((f'memory, {step}', 12, big.peak_bytes / middle.peak_bytes))
+    print('\n| ratio | target | measured |\n|---|---|---|')
+    for name, most, measured in rows:
+        print(
+            f'| {name} | at most {most} | {measured:.1f}{"" if measured <= most else " MISSED"} |'
+        )
+    print(
+        f'\nFrom {small.robots:,} to {middle.robots:,} robots, a round grows '
+        f'{middle.round_seconds / small.round_seconds:.1f} times, the bare product '
+        f'{middle.product_seconds / small.product_seconds:.1f} times, and memory '
+        f'{middle.peak_bytes / small.peak_bytes:.1f} times.'
+    )
+    return int(any(measured > most for _, most, measured in rows))
+
+
+if __name__ == '__main__':
+    sys.exit(main())
