@@ -18,13 +18,16 @@ else
 ENV := $(VENV)
 EXTRAS := ros,analysis,test
 endif
+RUN := runs/$(shell date +%Y-%m-%d_%H-%M-%S)
 JAZZY := $(VENV)-jazzy
 PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(1)/bin/python -m pytest -p xdist -n $(WORKERS) $(ARGS)
 
 .PHONY: demo test test-jazzy test-gazebo lint figures setup
 
 demo: setup
-	$(ENV)/bin/convex-consensus run rendezvous
+	$(ENV)/bin/convex-consensus run rendezvous --record $(RUN)/bag
+	$(ENV)/bin/convex-consensus analyze $(RUN)/bag --html $(RUN)/report.html
+	@echo "The bag is in $(RUN)/bag. Open its report: file://$$PWD/$(RUN)/report.html"
 
 test: setup
 	$(call PYTEST,$(ENV)) -m 'not gazebo'
@@ -45,6 +48,7 @@ lint: setup
 
 figures: setup
 	$(ENV)/bin/python docs/figures.py
+	$(ENV)/bin/python docs/recorded_figures.py
 
 setup: $(ENV)/ready
 
