@@ -28,7 +28,8 @@ def problem_of(epoch: Epoch, **changes: Any) -> Problem:
         for sender, weight in zip(start.placement.in_neighbours, start.placement.weights[1:])
     }
     names = 'task', 'tolerance', 'protocol', 'stop', 'norm', 'diameter', 'max_rounds'
-    arguments = {name: getattr(settings, name) for name in names} | {'weights': weights or None}
+    arguments: dict[str, Any] = {name: getattr(settings, name) for name in names}
+    arguments['weights'] = weights or None
     if has_own_function(settings):  # the rounds depend on its constants, and not on its values
         arguments |= {'lipschitz': settings.lipschitz, 'exponent': settings.exponent}
         arguments['function'] = np.ravel

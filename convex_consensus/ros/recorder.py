@@ -9,6 +9,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from convex_consensus.analysis.writer import BagWriter
+from convex_consensus.core import topics
 from convex_consensus.ros.host import Host, Hosted
 from convex_consensus.scenario.recording import Recorded, recorded_topics
 
@@ -24,17 +25,19 @@ class Recorder(Hosted):
     def __init__(self, host: Host, robot: str, given: dict[str, Any]) -> None:
         super().__init__(host, 'consensus_recorder', robot, {})
         relative = recorded_topics(given['robots'], motion=given['motion'])
-        topics = {self.in_fleet(name): topic for name, topic in relative.items()}
-        self._bag = BagWriter(Path(given['folder']), topics)
+        self._topics = {self.in_fleet(name): topic for name, topic in relative.items()}
+        self._bag = BagWriter(Path(given['folder']), self._topics)
         self._flush_at = self._heard_at = 0.0
-        for name, topic in topics.items():
-            write = partial(self._write, name)
-            host.listen(self, message_class(topic), name, write, qos_of(topic), raw=True)
+        self._unseen = {self.in_fleet(name) for name in given['robots']}
+        for name in self._topics:
+            if not name.endswith(topics.START):
+                self._listen(name)
 
     def tick(self, now: float) -> float:
         if now >= self._flush_at:
             self._flush_at = now + _FLUSH_PERIOD
             self._bag.flush()
+            self._release_robots()
         return self._flush_at
 
     def close(self) -> None:
@@ -42,6 +45,20 @@ class Recorder(Hosted):
         while time.monotonic() < min(self._heard_at + _QUIET, began + _LONGEST_DRAIN):
             self.host.drain(_QUIET / 3)
         self._bag.close()
+
+    def _release_robots(self) -> None:
+        """A robot begins once its start record has a subscriber.
+
+        Discovery is one-sided: frames are lost until this side has found their publisher too.
+        """
+        for robot in list(self._unseen):
+            if self.count_publishers(f'{robot}/{topics.STATE}'):
+                self._unseen.remove(robot)
+                self._listen(f'{robot}/{topics.START}')
+
+    def _listen(self, name: str) -> None:
+        topic, write = self._topics[name], partial(self._write, name)
+        self.host.listen(self, message_class(topic), name, write, qos_of(topic), raw=True)
 
     def _write(self, topic: str, message: bytes) -> None:
         self._heard_at = time.monotonic()

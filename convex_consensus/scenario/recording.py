@@ -22,7 +22,6 @@ class Recorded(NamedTuple):
     depth: int
 
 
-# Robots send their first frame once `start` has a subscriber, so it comes last.
 CONSENSUS_TOPICS = {
     topics.STATE: Recorded(_ARRAY, 'best_effort', 'volatile', 4096),
     topics.HULL: Recorded(_ARRAY, 'reliable', 'transient_local', 1024),

@@ -24,7 +24,7 @@ def analysis_of(bag_of):
 
 @pytest.fixture
 def command(capsys):
-    """Runs `analyze` and checks its exit code. Returns the JSON object, or else what it printed."""
+    """Runs `analyze` and checks its exit code. Returns the JSON object, or all it printed."""
 
     def run(*words, code=0):
         assert main(['analyze', *map(str, words)]) == code

@@ -144,8 +144,13 @@ def test_ros2_bag_is_given_our_topics_and_no_others(tmp_path):
     assert profiles.keys() == ours
     state, start = profiles['/site/a/consensus/state'], profiles['/site/a/consensus/start']
     assert HistoryPolicy.get_from_short_key(state['history']) == HistoryPolicy.KEEP_LAST
-    assert ReliabilityPolicy.get_from_short_key(state['reliability']).name == 'BEST_EFFORT'
-    assert DurabilityPolicy.get_from_short_key(start['durability']).name == 'TRANSIENT_LOCAL'
+    assert (
+        ReliabilityPolicy.get_from_short_key(state['reliability']) == ReliabilityPolicy.BEST_EFFORT
+    )
+    assert (
+        DurabilityPolicy.get_from_short_key(start['durability'])
+        == DurabilityPolicy.TRANSIENT_LOCAL
+    )
 
 
 def with_commands(folder):
