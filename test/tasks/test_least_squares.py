@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import convex_consensus as cc
-from convex_consensus.tasks.least_squares import residual_bound
+from convex_consensus.core.settings import Settings
+from convex_consensus.tasks.least_squares import LeastSquares, residual_bound
 from support import exact
 
 GRAPH = nx.DiGraph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)])
@@ -80,6 +81,20 @@ def test_many_unknowns_are_fitted_with_balls():
     result = cc.least_squares(GRAPH, rows, seen, 1e-6, stop='fast')
     theta = np.linalg.lstsq(rows.reshape(-1, 32), seen.ravel(), rcond=None)[0]
     assert np.linalg.norm(result.values - theta, axis=1).max() <= result.error_bound <= 1e-6
+
+
+@pytest.mark.parametrize('p', [1, 2, np.inf])
+def test_error_bound_covers_the_worst_state_within_the_gap_and_not_much_more(p):
+    task = LeastSquares(Settings(task='least_squares', dimension=3, norm=p))
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        data = [rng.standard_normal((6, 3)) * 10 ** rng.uniform(-3, 3, 3)]
+        centre, survey = task.vectors(data, [0]), task.survey(data)[0]
+        steps = rng.standard_normal((500, task.width))
+        steps /= task.distance(np.eye(task.width), survey)
+        steps *= 1e-4 / task.distance(steps, survey)[:, None]
+        worst = np.linalg.norm(task.answers(centre + steps) - task.answer(centre[0]), p, 1).max()
+        assert worst <= task.error(centre, np.array([1e-4]), 0.0, survey)[0] <= 3 * worst
 
 
 def test_both_bounds_hold_and_the_papers_is_the_looser():
