@@ -1,6 +1,7 @@
 """What gazebo.launch.py and the RViz arguments say when they cannot go on."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -11,8 +12,10 @@ pytestmark = [
 ]
 
 
-def refusal(fleet, *words):
-    launch = fleet.start(*words, program=['ros2', 'launch', 'convex_consensus']).finish(1)
+def refusal(fleet, file, *arguments):
+    fleet.environment['ROS_LOG_DIR'] = str(fleet.folder)
+    path = Path(__file__).parents[2] / 'launch' / file
+    launch = fleet.start(path, *arguments, program=['ros2', 'launch']).finish(1)
     assert 'process started' not in launch.stdout
     (line,) = [line for line in launch.stdout.splitlines() if '[ERROR]' in line]
     return line
