@@ -14,7 +14,7 @@ from convex_consensus.core.hull import extreme_points
 # About this many points to a chart.
 _MOST_POINTS = 20_000
 _MOST_STEPS = 600
-_MOST_LINKS, _MOST_LINKS_DRAWN = 24, 3000
+_MOST_LINKS, _MOST_LINKS_DRAWN = 16, 3000
 
 
 def chart_data(analysis: Analysis) -> dict[str, Any]:

@@ -16,7 +16,8 @@ from convex_consensus.core.settings import Settings
 class Epoch:
     """One attempt to agree. Each mapping is by robot, in the scenario's order.
 
-    It lasts from `began` to the next one's beginning, in the bag's seconds.
+    It lasts from `began` to the next one's beginning, in the bag's seconds. It is `regrouped`
+    if the manager ordered that next one, which changes the fingerprint.
     """
 
     sources: dict[str, Source]
@@ -24,6 +25,7 @@ class Epoch:
     results: dict[str, ResultRecord]
     began: float
     ended: float
+    regrouped: bool
 
     @property
     def first(self) -> StartRecord:
@@ -57,7 +59,8 @@ def epochs_of(fleet: Fleet, spool: Spool) -> Iterator[Epoch]:
     """The fleet's epochs in the order in which they began, read from the spool one at a time."""
     groups = _grouped(fleet, spool)
     times = [min(each.time for each in group.values()) / 1e9 for group in groups]
-    for group, began, ended in zip(groups, times, [*times[1:], math.inf]):
+    ends = [*times[1:], math.inf]
+    for group, following, began, ended in zip(groups, [*groups[1:], {}], times, ends):
         read = [(StartRecord.decode(spool.record(s.record)), s.source) for s in group.values()]
         read.sort(key=lambda pair: (pair[0].placement.slot, pair[0].placement.name))
         sources = {start.placement.name: source for start, source in read}
@@ -67,7 +70,10 @@ def epochs_of(fleet: Fleet, spool: Spool) -> Iterator[Epoch]:
             if source in fleet.results
         }
         starts = {start.placement.name: start for start, _ in read}
-        yield Epoch(sources, starts, results, began, ended)
+        own = read[0][1]
+        later = (each.source for each in following.values())
+        regrouped = any(s.epoch > own.epoch and s.fingerprint != own.fingerprint for s in later)
+        yield Epoch(sources, starts, results, began, ended, regrouped)
 
 
 def _grouped(fleet: Fleet, spool: Spool) -> list[dict[str, Start]]:

@@ -44,6 +44,7 @@ function drawGraph({names, places, links, stalled}) {
              line: {color: INK, width: 1}},
   };
   return draw('graph', [arrows(links, GREY, 1.2), arrows(stalled, ORANGE, 2), robots], {
+    margin: {l: 50, r: 50, t: 10, b: 10},
     xaxis: {visible: false}, yaxis: {visible: false, ...(names.length <= 12 && {scaleanchor: 'x'})},
   });
 }
@@ -201,7 +202,7 @@ function drawDelays({rounds, links, milliseconds}) {
     hovertemplate: '%{y}, round %{x}: %{z} ms<extra></extra>',
   }], {
     xaxis: axis('round', {showgrid: false}),
-    yaxis: axis('', {type: 'category', autorange: 'reversed', showgrid: false}),
+    yaxis: axis('', {type: 'category', dtick: 1, autorange: 'reversed', showgrid: false}),
   });
 }
 

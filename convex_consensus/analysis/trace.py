@@ -73,7 +73,8 @@ class Trace:
             heard = [before.get(sender) or [] for sender in start.placement.in_neighbours]
             if heard and all(heard) and before[name] and now[name]:
                 went = now[name][0].time
-                could = max(copies[0].time for copies in (before[name], *heard))
+                paced = before[name][0].time + 1e9 * start.round_period
+                could = max(paced, *(copies[0].time for copies in heard))
                 sent = [max((c.time for c in each if c.time <= went), default=0) for each in heard]
                 delays[link : link + len(heard)] = 0.0
                 delays[link + sent.index(max(sent))] = max(went - could, 0) / 1e9

@@ -24,6 +24,8 @@ def report_of(audit: Audit, fleet: Fleet, damage: Sequence[str] = ()) -> Report:
     if managers.get('status') == 'failed':
         report.fail(str(managers.get('reason')))
     report.add_results({n: each for n, each in epoch.results.items() if _is_printable(each)})
+    if epoch.regrouped and len(epoch.results) < len(epoch.starts):
+        report.fail('the fleet regrouped before every robot had an answer.')
     if isinstance(managers.get('lost'), list):
         report.lost = [str(name) for name in managers['lost']]
     if audit.mismatch:

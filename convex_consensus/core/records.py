@@ -58,6 +58,7 @@ class StartRecord(Record):
     lost: tuple[str, ...] = ()
     scenario_task: str = ''
     serve: bool = False
+    round_period: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,9 @@ def is_mean_of(analysis, problem):
 def test_after_a_lost_robot_the_survivors_epoch_is_reported(bag_of, command):
     problem = bags.problem()
     survivors = problem.without(['bravo'])
+    broken = bags.record(problem, during=kill('bravo', 0.0055))
     bag = bag_of(
-        bags.record(problem, during=kill('bravo', 0.0055))
+        [each for each in broken if not each.topic.endswith('result')]
         + bags.record(survivors, epoch=1, began=200, start={'lost': ('bravo',)})
     )
     report = command(bag, '--json')
@@ -122,6 +123,11 @@ def test_a_stall_is_put_down_to_the_links_that_were_cut(analysis_of):
     assert stalled and all('delta' in link for link in stalled)
     assert 1.9 < max(stalled.values()) < 3
     assert not stalls(analysis_of(bags.record(bags.problem())))
+
+
+def test_a_round_period_is_no_stall(analysis_of):
+    analysis = analysis_of(bags.record(bags.problem(), start={'round_period': 0.2}))
+    assert analysis.times[-1].min() > 1 and np.nanmax(analysis.delays) < 0.01
 
 
 def test_the_closest_approach_may_lie_between_poses():

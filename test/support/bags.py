@@ -46,12 +46,16 @@ def record(
     problem, *, namespace='', began=100, epoch=0, incarnation=1, start=None, during=None, **faults
 ):
     """All that the robots publish. `during` is handed the links first, to run and cut them."""
-    members = start_members(problem, epoch=epoch, incarnation=incarnation, timeout=20.0)
+    start = start or {}
+    period = start.get('round_period', 0.0)
+    members = start_members(
+        problem, epoch=epoch, incarnation=incarnation, timeout=20.0, round_period=period
+    )
     links = _Tapped(members, np.random.default_rng(1), **{'delay': 0.001, **faults})
     links.tap = []
     for member, data in zip(members, problem.data):
         facts = epoch, incarnation, problem.settings, member.placement
-        begin = StartRecord(data, *facts, **(start or {}))
+        begin = StartRecord(data, *facts, **start)
         links.tap.append((0.0, member.placement.name, 'start', begin.encode()))
     if during:
         during(links)
@@ -63,7 +67,7 @@ def record(
             *(epoch, incarnation, problem.settings.fingerprint),
             'failed' if answer.reason else 'certified',
             *(answer.stop_round, answer.error_bound, answer.reason),
-            lost=(start or {}).get('lost', ()),
+            lost=start.get('lost', ()),
         )
         links.tap.append((links.now, name, 'result', result.encode()))
     return [
