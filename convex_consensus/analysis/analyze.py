@@ -46,7 +46,7 @@ class Analysis:
         self.goals = tracks_in(audit.epoch, fleet.goals) if audit else {}
         self.approach = closest_approach(self.paths)
         if audit and self.paths:
-            self._add_motion(verdict.managers_report(audit.epoch, fleet))
+            self._add_motion(audit.epoch.managers_report)
 
     def __repr__(self) -> str:
         return f'<Analysis: {self.status}, {len(self.names)} robots, {self.rounds} rounds>'

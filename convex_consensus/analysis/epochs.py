@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from convex_consensus.analysis.contents import Fleet, Start
 from convex_consensus.analysis.spool import Source, Spool
+from convex_consensus.core.arrays import as_numbers
 from convex_consensus.core.network import Network
 from convex_consensus.core.records import ResultRecord, StartRecord
 from convex_consensus.core.settings import Settings
+
+# Seconds by which a latched message may have reached the recorder before the start records.
+EARLY = 1.0
 
 
 @dataclass(frozen=True)
@@ -17,7 +23,8 @@ class Epoch:
     """One attempt to agree. Each mapping is by robot, in the scenario's order.
 
     It lasts from `began` to the next one's beginning, in the bag's seconds. It is `regrouped`
-    if the manager ordered that next one, which changes the fingerprint.
+    if the manager ordered that next one, which changes the fingerprint. `managers_report` is empty
+    unless this epoch ended the run.
     """
 
     sources: dict[str, Source]
@@ -26,6 +33,7 @@ class Epoch:
     began: float
     ended: float
     regrouped: bool
+    managers_report: dict[str, Any]
 
     @property
     def first(self) -> StartRecord:
@@ -73,7 +81,32 @@ def epochs_of(fleet: Fleet, spool: Spool) -> Iterator[Epoch]:
         own = read[0][1]
         later = (each.source for each in following.values())
         regrouped = any(s.epoch > own.epoch and s.fingerprint != own.fingerprint for s in later)
-        yield Epoch(sources, starts, results, began, ended, regrouped)
+        said = [each for time, each in fleet.reports if began - EARLY <= time < ended]
+        # A server has no end but an interruption, which says nothing about its last epoch.
+        report = said[-1] if said and not (read[0][0].serve or regrouped) else {}
+        known = dict(_reported(report, sources)) | results
+        results = {name: known[name] for name in sources if name in known}
+        yield Epoch(sources, starts, results, began, ended, regrouped, report)
+
+
+def _reported(
+    report: dict[str, Any], sources: dict[str, Source]
+) -> Iterator[tuple[str, ResultRecord]]:
+    """The answers that the manager got. Over a bad link, a recorder may have missed them."""
+    for name, source in sources.items():
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            entry = report['robots'][name]
+            yield (
+                name,
+                ResultRecord(
+                    as_numbers(list(entry['value']), 'the value'),
+                    *(source.epoch, source.incarnation, source.fingerprint),
+                    status='certified',
+                    stop_round=int(entry['stop_round']),
+                    error_bound=float(entry['error_bound']),
+                    seconds=float(report['consensus_seconds']),
+                ),
+            )
 
 
 def _grouped(fleet: Fleet, spool: Spool) -> list[dict[str, Start]]:

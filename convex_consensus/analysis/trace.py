@@ -14,7 +14,7 @@ from convex_consensus.core.arrays import Array
 from convex_consensus.core.errors import ConsensusError
 
 # Past this many numbers, only the leading coordinates of the estimates are kept.
-MOST_NUMBERS = 2**23
+MOST_NUMBERS = 2**22
 
 
 class Trace:

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from convex_consensus.analysis.epochs import Epoch
+from convex_consensus.analysis.epochs import EARLY, Epoch
 from convex_consensus.core.arrays import Array
 
 # Seconds between looks at the fleet. Controllers publish their pose half as often.
 _STEP = 0.025
 _MOST_STEPS = 100_000
-# Seconds by which a latched message may have reached the recorder before the start records.
-EARLY = 1.0
 
 
 class Approach(NamedTuple):

@@ -8,8 +8,6 @@ import numpy as np
 
 from convex_consensus.analysis.audit import Audit
 from convex_consensus.analysis.contents import Fleet
-from convex_consensus.analysis.epochs import Epoch
-from convex_consensus.analysis.tracks import EARLY
 from convex_consensus.core.records import ResultRecord
 from convex_consensus.scenario.report import Report
 
@@ -18,7 +16,7 @@ _SHUT_DOWN = 'stopped before it had an answer.'
 
 def report_of(audit: Audit, fleet: Fleet, damage: Sequence[str] = ()) -> Report:
     """A mismatch outweighs the run's own failure, and that outweighs what the bag lacks."""
-    epoch, managers = audit.epoch, managers_report(audit.epoch, fleet)
+    epoch, managers = audit.epoch, audit.epoch.managers_report
     task, tolerance = epoch.first.scenario_task or epoch.settings.task, epoch.settings.tolerance
     report = Report('certified', task, finite(tolerance) or None, lost=list(epoch.first.lost))
     if managers.get('status') == 'failed':
@@ -51,12 +49,6 @@ def report_without_epochs(fleet: Fleet, damage: Sequence[str]) -> Report:
             _lacking(fleet, damage, ['every start record']),
         )
     return report
-
-
-def managers_report(epoch: Epoch, fleet: Fleet) -> dict[str, Any]:
-    """What the manager said when this epoch ended the run. Of servers it says nothing useful."""
-    said = [each for time, each in fleet.reports if epoch.began - EARLY <= time < epoch.ended]
-    return said[-1] if said and not epoch.first.serve else {}
 
 
 def replaces(new: Report, old: Report, *, serve: bool) -> bool:

@@ -102,6 +102,19 @@ def test_the_managers_reason_stands_with_or_without_an_answer(analysis_of):
         assert (analysis.status, analysis.reason) == ('failed', "'bravo' is stuck.")
 
 
+def test_answers_that_only_the_manager_got_are_audited_too(analysis_of):
+    messages = bags.record(bags.problem())
+    said = ''.join(analysis_of(messages).report.as_json())
+    missed = [each for each in messages if each.topic != '/bravo/consensus/result']
+    ending = bags.text('/consensus_manager/result', 110 * bags.SECOND, said)
+    analysis = analysis_of([*missed, ending])
+    assert analysis.status == 'certified' and list(analysis.values) == bags.NAMES
+    wrong = json.loads(said)
+    wrong['robots']['bravo']['value'][0] += 1e-6
+    ending = bags.text(ending.topic, ending.time, json.dumps(wrong))
+    assert analysis_of([*missed, ending]).status == 'mismatch'
+
+
 def test_a_later_format_version_is_named(analysis_of):
     newer = [
         each._replace(data=each.data.replace(b'"version": 1', b'"version": 2'))
