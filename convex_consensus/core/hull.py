@@ -1,6 +1,7 @@
 """Convex hulls of point sets that may be flat, tiny, repeated or far from the origin."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from convex_consensus.core.arrays import EPSILON, SMALLEST, Array
 RESOLUTION = 1e-13
 # Above this rank the number of facets explodes, and one small program a point is quicker.
 QHULL_MAX_RANK = 5
+# Points that are compared with all others at once.
+_BLOCK = 256
 
 
 def extreme_points(points: Array, *, rounded: bool = False) -> Array:
@@ -32,8 +35,8 @@ def extreme_points(points: Array, *, rounded: bool = False) -> Array:
         return points[sorted([flat.argmin(), flat.argmax()])]
     if len(points) == rank + 1:
         return points
-    kept = _qhull_vertices(flat) if rank <= QHULL_MAX_RANK else np.arange(len(points))
-    return points[kept[_stand_out(flat[kept], resolution)]]
+    kept, outward = _candidates(flat)
+    return points[kept[_stand_out(flat[kept], outward, resolution)]]
 
 
 def contains(points: Array, others: Array) -> bool:
@@ -71,28 +74,36 @@ def _flatten(points: Array) -> tuple[Array, Array]:
     return turned[:, spread] / reach[spread], 1 / reach[spread]
 
 
-def _qhull_vertices(flat: Array) -> np.ndarray:
-    """Indices of Qhull's vertices, and of the points that it finds too close to call."""
+def _candidates(flat: Array) -> tuple[np.ndarray, Array]:
+    """Indices of the points that may be extreme, and for each a direction to stand out in.
+
+    Qhull gives its vertices, and the points that it finds too close to call.
+    """
     from scipy.spatial import ConvexHull, QhullError
 
-    try:
-        hull = ConvexHull(flat, qhull_options='Qc Qx' if flat.shape[1] > 4 else 'Qc')
-    except QhullError:
-        return np.arange(len(flat))
-    return np.union1d(hull.simplices, hull.coplanar[:, 0])
+    if flat.shape[1] <= QHULL_MAX_RANK:
+        with suppress(QhullError):
+            hull = ConvexHull(flat, qhull_options='Qc Qx' if flat.shape[1] > 4 else 'Qc')
+            normals = np.zeros_like(flat)
+            np.add.at(normals, hull.simplices, hull.equations[:, None, :-1])
+            kept = np.union1d(hull.simplices, hull.coplanar[:, 0])
+            return kept, normals[kept]
+    return np.arange(len(flat)), flat
 
 
-def _stand_out(flat: Array, resolution: Array) -> np.ndarray:
+def _stand_out(flat: Array, outward: Array, resolution: Array) -> np.ndarray:
     """Mask of the points that are not blends of the others. Of twins, the first stays."""
+    doubtful: list[int] = []
+    for first in range(0, len(flat), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        reach = outward[block] @ flat.T
+        margins = reach.diagonal(first) - np.abs(outward[block]) @ resolution
+        doubtful.extend(first + np.flatnonzero((reach >= margins[:, None]).sum(axis=1) > 1))
     kept = np.ones(len(flat), dtype=bool)
-    for index in reversed(range(len(flat))):
+    for index in reversed(doubtful):
         kept[index] = False
-        point = flat[index]
-        offsets = flat[kept] - point
-        outermost = (offsets @ point).max() < -np.abs(point) @ resolution
-        kept[index] = (
-            outermost or not (np.abs(_nearest_blend(offsets) @ offsets) <= resolution).all()
-        )
+        offsets = flat[kept] - flat[index]
+        kept[index] = not (np.abs(_nearest_blend(offsets) @ offsets) <= resolution).all()
     return kept
 
 
