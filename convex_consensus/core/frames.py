@@ -20,6 +20,8 @@ FINGERPRINT = 1
 PIECE = 152
 # The most pieces in a packet, so that it still fits one UDP datagram.
 MOST_PIECES = 52
+# A frame is never cut into more messages than this.
+MOST_MESSAGES = 2048
 NO_BODY = np.empty(0)
 
 _LARGEST_NUMBER = 1e250
@@ -32,8 +34,8 @@ class FrameError(ValueError):
 class Packet(NamedTuple):
     """`numbers` is the part of a body of `length` numbers that begins at `offset`.
 
-    A packet of length zero is a *farewell*: its sender has stopped, and `round` counts how many
-    hops upstream all robots are known to have stopped too.
+    A packet of length zero is no frame. With numbers it is a *want*; see `wants`. Without, it is a
+    *farewell*: its sender has stopped, and `round` counts the hops upstream that have stopped too.
     """
 
     fingerprint: int
@@ -67,24 +69,30 @@ def decode(message: Array) -> Iterator[Packet]:
         _, fingerprint, incarnation, epoch, round_, length, offset, count = map(int, header)
         at += HEADER + count
         end = offset + count
-        if at > len(message) or end > length or offset % PIECE or (end < length and count % PIECE):
+        misplaced = end > length or offset % PIECE or (end < length and count % PIECE)
+        if at > len(message) or (misplaced if length else offset):
             raise FrameError('a malformed header')
         numbers = message[at - count : at]
         yield Packet(fingerprint, incarnation, epoch, round_, length, offset, numbers)
 
 
-def messages(frames: Iterable[Packet], pieces: int = MOST_PIECES) -> Iterator[Array]:
-    """Whole frames as messages of at most `pieces` pieces: large ones cut, small ones bundled."""
+def fewest_pieces(length: int) -> int:
+    """The smallest messages for a body of this length, in pieces each."""
+    return min(1 + length // (PIECE * MOST_MESSAGES), MOST_PIECES)
+
+
+def messages(packets: Iterable[Packet], pieces: int = MOST_PIECES) -> Iterator[Array]:
+    """Packets as messages of at most `pieces` pieces: large ones cut, small ones bundled."""
     size = pieces * PIECE
     bundle: list[Packet] = []
     used = 0
-    for frame in frames:
-        for offset in range(0, max(frame.length, 1), size):
-            numbers = frame.numbers[offset : offset + size]
+    for packet in packets:
+        for at in range(0, max(len(packet.numbers), 1), size):
+            numbers = packet.numbers[at : at + size]
             if bundle and used + len(numbers) > size:
                 yield encode(bundle)
                 bundle, used = [], 0
-            bundle.append(Packet(*frame[:-2], offset, numbers))
+            bundle.append(Packet(*packet[:-2], packet.offset + at, numbers))
             used += HEADER + len(numbers)
     if bundle:
         yield encode(bundle)
@@ -95,12 +103,12 @@ class Pieces:
 
     def __init__(self, length: int) -> None:
         self.body = np.empty(length)
-        self._missing = np.ones(-(-length // PIECE), dtype=bool)
+        self.missing = np.ones(-(-length // PIECE), dtype=bool)
 
     def add(self, packet: Packet) -> bool:
         """Take a packet of this body. Returns whether it held anything new."""
         end = packet.offset + len(packet.numbers)
-        missing = self._missing[packet.offset // PIECE : -(-end // PIECE)]
+        missing = self.missing[packet.offset // PIECE : -(-end // PIECE)]
         if not missing.any():
             return False
         self.body[packet.offset : end] = packet.numbers
@@ -110,7 +118,7 @@ class Pieces:
     @property
     def complete(self) -> bool:
         """Whether every piece has come."""
-        return not self._missing.any()
+        return not self.missing.any()
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ class Inbox:
 
     def __init__(self, layout: Layout, diameter: int) -> None:
         self._layout, self._diameter = layout, diameter
-        self._pieces: dict[Moment, Pieces] = {}
+        self.pieces: dict[Moment, Pieces] = {}
         self._pinned = False
         self.frames: dict[Moment, Array] = {}
         self.incarnation: int | None = None
@@ -29,7 +29,7 @@ class Inbox:
         if stranger and self._pinned:
             raise FrameError('frames from a second start of itself')
         if not packet.length:
-            if not stranger and packet.epoch <= now_at[0]:
+            if not (stranger or len(packet.numbers)) and packet.epoch <= now_at[0]:
                 self.farewell = max(self.farewell, moment)
             return False
         if moment < now_at:
@@ -42,7 +42,7 @@ class Inbox:
             return False
         self._layout.check_length(packet.length)
         if stranger:
-            self.incarnation, self.frames, self._pieces = packet.incarnation, {}, {}
+            self.incarnation, self.frames, self.pieces = packet.incarnation, {}, {}
         if len(packet.numbers) == packet.length:
             self._keep(moment, packet.numbers)
             return not stranger
@@ -57,18 +57,18 @@ class Inbox:
         """Forget earlier epochs. The neighbour may take part in this one as a new incarnation."""
         self._pinned = False
         self.frames = {key: each for key, each in self.frames.items() if key[0] >= epoch}
-        self._pieces = {key: each for key, each in self._pieces.items() if key[0] >= epoch}
+        self.pieces = {key: each for key, each in self.pieces.items() if key[0] >= epoch}
 
     def _assemble(self, moment: Moment, packet: Packet) -> bool:
-        pieces = self._pieces.get(moment)
+        pieces = self.pieces.get(moment)
         if pieces is None or len(pieces.body) != packet.length:
-            pieces = self._pieces[moment] = Pieces(packet.length)
+            pieces = self.pieces[moment] = Pieces(packet.length)
         news = pieces.add(packet)
         if pieces.complete:
             self._keep(moment, pieces.body)
         return news
 
     def _keep(self, moment: Moment, body: Array) -> None:
-        self._pieces.pop(moment, None)
+        self.pieces.pop(moment, None)
         self._layout.check(body)
         self.frames[moment] = body

@@ -5,18 +5,18 @@ It does no I/O and reads no clock; the caller says what time it is.
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 
 from convex_consensus.core import wire
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.frames import NO_BODY, FrameError, Packet, decode
 from convex_consensus.core.inbox import Inbox
-from convex_consensus.core.outbox import Outbox
+from convex_consensus.core.outbox import LONG_FRAME, Outbox
 from convex_consensus.core.protocols import Update
 from convex_consensus.core.robot import Answer, Robot, listener
 from convex_consensus.core.rounds import frame_layout
 from convex_consensus.core.settings import Placement
 from convex_consensus.core.task import Task
+from convex_consensus.core.wants import Wants
 
 
 def fresh_epoch(epoch: int) -> int:
@@ -52,14 +52,15 @@ class Member:
         self._inboxes = {
             name: Inbox(self.layout, self._diameter) for name in placement.in_neighbours
         }
-        self._outbox = Outbox(self._diameter, timeout)
+        self._wants = Wants(placement.name, incarnation)
+        own_wants = self._own_wants if self.layout.fixed > LONG_FRAME else None
+        self._outbox = Outbox(self._diameter, timeout, round_period, own_wants)
         self._heard_at = dict.fromkeys(placement.in_neighbours, -math.inf)
         self.progress_at = self._next_round_at = 0.0
         self._farewell: tuple[int, int] | None = None
         self._unsent = False
         self._data: Array | None = None
         self.robot: Robot | None = None
-        self.resends = 0
         # How many packets were refused, by sender and by what was wrong.
         self.refused: Counter[tuple[str, str]] = Counter()
         # The last such refusal of each sender in this round.
@@ -84,35 +85,41 @@ class Member:
                     return
                 if inbox.accept(packet, (self.epoch, self.round)):
                     self.progress_at = now
+                    if len(packet.numbers) < packet.length:
+                        self._outbox.put_off(now)
+                elif not packet.length and len(packet.numbers):
+                    self._hear_want(packet)
             self._heard_at[sender] = now
         except FrameError as error:
             self.refused[sender, str(error)] += 1
             self.complaints[sender] = str(error)
 
-    def step(self, now: float) -> Iterable[bytes]:
+    def step(self, now: float) -> list[bytes]:
         """Do the next thing that is due, and return the messages to publish."""
         if self._unsent:
-            return self._send_frame(now)
-        if self._ready() and now >= self._next_round_at:
+            self._add_frame(now)
+        elif now >= self._next_round_at and self._ready():
             assert self.robot is not None
             moment = self.epoch, self.round
             self.robot.advance([inbox.take(moment) for inbox in self._inboxes.values()])
             self.complaints.clear()
-            return self._send_frame(now)
-        if farewell := self._next_farewell():
+            self._add_frame(now)
+        elif farewell := self._next_farewell():
             self._farewell = farewell
-            return self._outbox.send_farewell(self._packet(*farewell), now)
-        if now >= self._outbox.due:
-            self.resends += 1
-            return self._outbox.resend(now)
-        return ()
+            self._outbox.add_farewell(self._packet(*farewell), now)
+        return self._outbox.flush(now)
 
     @property
     def due(self) -> float:
         """When `step` next has something to do, unless a message comes first."""
         if self._unsent or self._next_farewell():
             return -math.inf
-        return self._next_round_at if self._ready() else self._outbox.due
+        return min(self._outbox.due, self._next_round_at if self._ready() else math.inf)
+
+    @property
+    def resends(self) -> int:
+        """How often it has sent its frames again."""
+        return self._outbox.resends
 
     @property
     def round(self) -> int:
@@ -169,16 +176,31 @@ class Member:
     def _ready(self) -> bool:
         return self.robot is not None and self.robot.answer is None and not self.waiting_for()
 
-    def _send_frame(self, now: float) -> Iterable[bytes]:
+    def _add_frame(self, now: float) -> None:
         assert self.robot is not None
         self._unsent, self.progress_at, self._next_round_at = False, now, now + self._round_period
         if self.robot.answer:
             self._farewell = self.epoch, 0
-        return self._outbox.send(self._packet(self.epoch, self.round, self.robot.frame), now)
+        self._outbox.add_frame(self._packet(self.epoch, self.round, self.robot.frame), now)
 
     def _packet(self, epoch: int, round_: int, body: Array = NO_BODY) -> Packet:
         fingerprint = self.task.settings.fingerprint
         return Packet(fingerprint, self.incarnation, epoch, round_, len(body), 0, body)
+
+    def _own_wants(self) -> list[Packet]:
+        moment, wants = (self.epoch, self.round), []
+        for name in self.waiting_for():
+            numbers = self._wants.ask(name, self._inboxes[name].pieces.get(moment))
+            wants.append(self._packet(*moment)._replace(numbers=numbers))
+        return wants
+
+    def _hear_want(self, want: Packet) -> None:
+        if not self._wants.is_new(want):
+            return
+        if self._wants.is_for_this_robot(want):
+            self._outbox.repair(want)
+        else:
+            self._outbox.relay(want._replace(incarnation=self.incarnation))
 
     def _next_farewell(self) -> tuple[int, int] | None:
         """A count of n says that every robot up to n - 1 hops upstream has stopped."""
@@ -192,7 +214,7 @@ class Member:
         return (epoch, new) if new > count else None
 
     def _has_skipped_ahead(self, inbox: Inbox, packet: Packet) -> bool:
-        if packet.epoch <= self.epoch + 1 or packet.round or not packet.length:
+        if packet.epoch <= self.epoch + 1 or packet.round:
             return False
         return inbox.incarnation in (None, packet.incarnation)
 

@@ -6,6 +6,7 @@ HULL = 'consensus/hull'
 INPUT = 'consensus/input'
 START = 'consensus/start'
 RESULT = 'consensus/result'
+RESULT_PIECES = 'consensus/result_pieces'
 
 CONTROLLER = 'controller'
 PROGRESS = 'consensus/progress'

@@ -85,7 +85,7 @@ class Managed(LifecycleNodeMixin, Hosted):
         """Add the message and facts of a configured node."""
 
     def obey(self, order: Order) -> None:
-        """Act on the manager's `regroup` or `abort`."""
+        """Act on one of the manager's orders; pass over the kinds that are for other nodes."""
 
     def is_needed(self) -> bool:
         """Whether other robots may still need this node, although its own work is over."""
@@ -200,10 +200,12 @@ class Managed(LifecycleNodeMixin, Hosted):
         if order is None or order.to not in ('', self.robot):
             return
         self._manager_heard = time.monotonic()
-        if order.kind in (orders.REGROUP, orders.ABORT) and self.state in ('inactive', 'active'):
-            self.obey(order)
-        elif order.kind == orders.DISMISS and self.state != 'finalized':
+        if self.state == 'finalized':
+            return
+        if order.kind == orders.DISMISS:
             self.trigger_shutdown()
+        elif order.kind != orders.HEARTBEAT and self._configured:
+            self.obey(order)
 
     def _check_change(self, changes: list[Any]) -> SetParametersResult:
         ours = {each.name for each in self._declared}

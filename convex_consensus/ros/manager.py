@@ -1,21 +1,19 @@
 """The lifecycle manager: brings the fleet up, follows it, and takes it down. It does no maths."""
 
 import time
-from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 
 from convex_consensus.core import topics
 from convex_consensus.core.errors import listed
-from convex_consensus.core.frames import FrameError
-from convex_consensus.core.records import STOPPED, ResultRecord
 from convex_consensus.ros import orders
 from convex_consensus.ros.host import Host, Hosted
 from convex_consensus.ros.managed import heartbeat_period
 from convex_consensus.ros.motion_watch import MotionWatch
 from convex_consensus.ros.orders import Order
 from convex_consensus.ros.qos import best_effort, latched
+from convex_consensus.ros.results import Results
 from convex_consensus.ros.roll import Roll
 from convex_consensus.ros.status import FAILED, STARTING, Status
 from convex_consensus.ros.transitions import Remote
@@ -41,7 +39,7 @@ class Manager(Hosted):
         self._tiers = [self.robots, *([self.motion.controllers] if self.motion else [])]
         self._by_name = {each.name: each for tier in self._tiers for each in tier.values()}
         self.roll = Roll(scenario, run_id, self.robots, time.monotonic())
-        self._results: dict[str, ResultRecord] = {}
+        self._results = Results(self, self.roll)
         self.report: Report | None = None
         self._teardown: list[tuple[list[Remote], str]] = []
         self._look_at = self._beat_at = self._step_ends = 0.0
@@ -50,11 +48,6 @@ class Manager(Hosted):
         self._outcome = self.create_publisher(String, topics.FLEET_RESULT, latched())
         statuses = best_effort(100 + 4 * len(self._by_name))
         host.listen(self, DiagnosticArray, topics.DIAGNOSTICS, self._on_diagnostics, statuses)
-        for name in () if scenario.serve else names:
-            on_result = partial(self._on_result, name)
-            self.create_subscription(
-                Float64MultiArray, f'{name}/{topics.RESULT}', on_result, latched(), raw=True
-            )
 
     def tick(self, now: float) -> float:
         if now >= self._look_at:
@@ -87,12 +80,6 @@ class Manager(Hosted):
             if node is not self.robots[node.robot] or self.roll.admits(node.robot, status, now):
                 node.status, node.heard_at = status, now
 
-    def _on_result(self, name: str, message: bytes) -> None:
-        try:
-            self._results[name] = ResultRecord.decode(message)
-        except FrameError as error:
-            self.get_logger().warning(f'{name!r} sent {error}', throttle_duration_sec=5)
-
     def _bring_up(self, now: float) -> None:
         """Configure all, then activate all. A node that has been active is never touched."""
         tiers = [[tier[name] for name in self.roll.members] for tier in self._tiers]
@@ -110,7 +97,7 @@ class Manager(Hosted):
     def _follow(self, now: float) -> None:
         trouble = self.roll.trouble
         under_way = self.motion and self.motion.under_way
-        if not under_way and self.roll.review(now, self._current_results()):
+        if not under_way and self.roll.review(now, self._results.current()):
             without = f' without {listed(self.roll.lost)}' if self.roll.lost else ''
             self.get_logger().warning(f'starting a new epoch{without}')
             self._beat_at = now
@@ -118,7 +105,7 @@ class Manager(Hosted):
             for node in (tier[name] for tier in self._tiers):
                 if node.status.phase == FAILED and node.status.state == 'unconfigured':
                     self.end(f'{name}: {node.status.message}')
-        results = self._current_results()
+        results = self._results.current()
         if self.roll.trouble and not self._scenario.serve:
             self.end(self.roll.trouble)
         elif self.roll.trouble not in ('', trouble):
@@ -134,19 +121,9 @@ class Manager(Hosted):
         elif agreed and (self.motion is None or self.motion.arrived(self.roll.members)):
             self.end()
 
-    def _current_results(self) -> dict[str, ResultRecord]:
-        return {
-            name: result
-            for name in self.roll.members
-            if (result := self._results.get(name))
-            and result.reason != STOPPED
-            and result.fingerprint == self.roll.settings.fingerprint
-            and result.incarnation == self.robots[name].status.number('incarnation')
-        }
-
     def _make_report(self, reason: str) -> Report:
         report = Report.of(self._scenario, reason)
-        report.add_results(self._current_results())
+        report.add_results(self._results.current())
         report.lost = list(self.roll.missing)
         if self.motion:
             self.motion.add_to(report)
@@ -183,5 +160,5 @@ class Manager(Hosted):
 
     def _standing_orders(self) -> list[Order]:
         if self.report is None:
-            return [Order(), *self.roll.orders()]
+            return [Order(), *self.roll.orders(), *self._results.orders()]
         return [Order(orders.ABORT, reason=self.report.reason) if self.report.reason else Order()]

@@ -6,16 +6,17 @@ from dataclasses import asdict, dataclass
 from convex_consensus.core.records import from_plain
 from convex_consensus.core.settings import Placement
 
-HEARTBEAT, REGROUP, ABORT, DISMISS = 'heartbeat', 'regroup', 'abort', 'dismiss'
+HEARTBEAT, REPORT, REGROUP, ABORT, DISMISS = 'heartbeat', 'report', 'regroup', 'abort', 'dismiss'
 
 
 @dataclass(frozen=True)
 class Order:
     """For the robot named `to`, or for all.
 
-    `regroup` starts `epoch` on the graph without the `lost`. It holds only for one `incarnation`
-    of the robot, and changes no setting but the three here. `abort` fails the run for `reason`.
-    `dismiss` lets go the nodes that the lifecycle services could not reach.
+    `report` asks for the robot's result. `regroup` starts `epoch` on the graph without the `lost`;
+    it holds for one `incarnation` of the robot, and changes no setting but the three here. `abort`
+    fails the run for `reason`. `dismiss` lets go the nodes that the lifecycle services could not
+    reach.
     """
 
     kind: str = HEARTBEAT

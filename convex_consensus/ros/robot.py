@@ -62,6 +62,10 @@ class RobotNode(Managed):
             self._topics.destroy()
         self._topics = self.result = None
 
+    def tick(self, now: float) -> float:
+        due = super().tick(now)
+        return min(due, self._topics.flush(now)) if self._topics else due
+
     def work(self, now: float) -> float:
         member = self._member
         assert self._topics is not None
@@ -91,7 +95,9 @@ class RobotNode(Managed):
 
     def obey(self, order: Order) -> None:
         settings = self._member.task.settings
-        if order.kind == orders.ABORT and self.phase() != FAILED:
+        if order.kind == orders.REPORT and self._topics and self.result:
+            self._topics.report(self.result)
+        elif order.kind == orders.ABORT and self.phase() != FAILED:
             self._give_up(order.reason)
         elif (
             order.kind == orders.REGROUP
@@ -175,6 +181,7 @@ class RobotNode(Managed):
                 self._lost,
                 self._scenario_task,
                 self._serve,
+                self._round_period,
             )
             out.start.publish(start.encode())
         self._followed, self._stalled_at = (member.epoch, member.round), None
@@ -206,6 +213,8 @@ class RobotNode(Managed):
         if self._serve:
             self._request = None
             self._member.next_epoch()
+        elif self._topics and self.manager_silence(time.monotonic()) < self.timeout:
+            self._topics.report(self.result)
 
     def _publish_result(self, answer: Answer, label: str) -> ResultRecord:
         assert self._topics is not None

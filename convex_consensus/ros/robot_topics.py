@@ -1,14 +1,17 @@
 """The publishers and subscriptions of a robot's node."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
 from std_msgs.msg import Float64MultiArray
 
 from convex_consensus.core import topics
-from convex_consensus.core.frames import PIECE
+from convex_consensus.core.frames import MOST_MESSAGES, PIECE
 from convex_consensus.core.member import Member
-from convex_consensus.core.outbox import MOST_MESSAGES
+from convex_consensus.core.pacer import Pacer
+from convex_consensus.core.parcels import parcel
+from convex_consensus.core.records import ResultRecord
 from convex_consensus.ros.host import Hosted
 from convex_consensus.ros.qos import best_effort, latched
 from convex_consensus.ros.requests import MOST_WAITING
@@ -32,6 +35,8 @@ class RobotTopics:
         self.hull = publisher(topics.HULL, latched()) if member.task.settings.share_hull else None
         self.start = publisher(topics.START, latched(kept_epochs))
         self.result = publisher(topics.RESULT, latched(kept_epochs))
+        self._result_pieces = publisher(topics.RESULT_PIECES, best_effort(1))
+        self._reporting = Pacer()
         listen = partial(node.host.listen, node, Float64MultiArray, raw=True)
         # Room for a whole resend, so that its end does not push out its beginning.
         pieces = (member.task.settings.diameter + 1) * (1 + member.layout.fixed // PIECE)
@@ -48,9 +53,21 @@ class RobotTopics:
         for message in messages:
             self.state.publish(message)
 
+    def report(self, result: ResultRecord) -> None:
+        """Start sending the manager a result, unless one is on its way."""
+        if self._reporting.due == math.inf:
+            self._reporting.add(parcel(result.encode()))
+
+    def flush(self, now: float) -> float:
+        """Go on with a report. Returns when to be called again."""
+        for message in self._reporting.burst(now):
+            self._result_pieces.publish(message)
+        return self._reporting.due
+
     def destroy(self) -> None:
         """Leave the ROS graph."""
         for subscription in self._subscriptions:
             self._node.host.drop(self._node, subscription)
-        for publisher in filter(None, [self.state, self.hull, self.start, self.result]):
+        publishers = self.state, self.hull, self.start, self.result, self._result_pieces
+        for publisher in filter(None, publishers):
             self._node.destroy_publisher(publisher)

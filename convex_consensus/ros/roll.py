@@ -24,7 +24,7 @@ class Roll:
     def __init__(
         self, scenario: Scenario, run_id: str, robots: Mapping[str, Remote], now: float
     ) -> None:
-        self._scenario, self._robots = scenario, robots
+        self._scenario, self.robots = scenario, robots
         self._problem = scenario.problem
         self._first = self.settings = scenario.problem.settings.for_run(run_id)
         self._incarnations: dict[str, list[int]] = {name: [] for name in robots}
@@ -43,7 +43,7 @@ class Roll:
     def admits(self, name: str, status: Status, now: float) -> bool:
         """Note a robot's status. Returns False for one from an earlier incarnation."""
         known, incarnation = self._incarnations[name], status.number('incarnation')
-        silence = now - self._robots[name].heard_at
+        silence = now - self.robots[name].heard_at
         if incarnation in known[:-1]:
             return False
         new = bool(incarnation) and incarnation not in known
@@ -59,7 +59,7 @@ class Roll:
     def review(self, now: float, finished: Collection[str]) -> bool:
         """Regroup if robots have gone or come back. Returns whether it did."""
         gone = self._gone(now, finished)
-        statuses = {name: self._robots[name].status for name in self.members}
+        statuses = {name: self.robots[name].status for name in self.members}
         told = {name: status for name, status in statuses.items() if 'run' in status.facts}
         # An order that this manager never gave comes from one that ran before it.
         ordered = {name for name, status in told.items() if f'/{_ORDERED}' in status.facts['run']}
@@ -74,12 +74,12 @@ class Roll:
         if not (gone or self._returned or foreign):
             return False
         lost, self._returned = (set(self.lost) | gone) - self._returned, set()
-        return self._regroup(tuple(name for name in self._robots if name in lost))
+        return self._regroup(tuple(name for name in self.robots if name in lost))
 
     def orders(self) -> Iterator[Order]:
         """What has to be said, again and again, until the robots' statuses show it was heard."""
         for slot, name in enumerate(self.members):
-            status = self._robots[name].status
+            status = self.robots[name].status
             if self._epoch and status.facts.get('run', self.settings.run) != self.settings.run:
                 yield Order(
                     orders.REGROUP,
@@ -93,12 +93,12 @@ class Roll:
                     placement=self._problem.placement(slot),
                 )
         for name in self.lost:
-            if self._robots[name].status.phase == STALLED:
+            if self.robots[name].status.phase == STALLED:
                 yield Order(orders.ABORT, name, 'the others went on without it, as it was silent.')
 
     def _gone(self, now: float, finished: Collection[str]) -> set[str]:
         timeout = self._scenario.timeout
-        robots = {name: self._robots[name] for name in self.members if name not in finished}
+        robots = {name: self.robots[name] for name in self.members if name not in finished}
         silences = {
             name: now - max(each.heard_at, self._last_arrival) for name, each in robots.items()
         }
@@ -113,12 +113,12 @@ class Roll:
         unheard = {name for name, each in robots.items() if now - each.heard_at > timeout / 2}
         named = {name for status in stalled for name in status.names('silent')} & set(self.members)
         if self._scenario.serve:  # a server that has no input yet is silent, but is not lost
-            named = {name for name in named if self._robots[name].status.phase == PAUSED}
+            named = {name for name in named if self.robots[name].status.phase == PAUSED}
         return unheard or named
 
     def _regroup(self, lost: tuple[str, ...]) -> bool:
         self.missing = lost
-        if len(lost) == len(self._robots):
+        if len(lost) == len(self.robots):
             self.trouble = f'no robot was heard for {self._scenario.timeout:g} s.'
             return False
         try:
@@ -126,7 +126,7 @@ class Roll:
         except InputError as error:
             self.trouble = f'lost {listed(lost)}, and now {error}'
             return False
-        newest = max(self._epoch, *(each.status.number('epoch') for each in self._robots.values()))
+        newest = max(self._epoch, *(each.status.number('epoch') for each in self.robots.values()))
         self._epoch = fresh_epoch(newest) if self._scenario.serve else newest + 1
         self.settings = self._problem.settings.for_run(f'{_ORDERED}{secrets.token_hex(4)}')
         self.lost, self.trouble = lost, ''

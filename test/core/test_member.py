@@ -50,11 +50,15 @@ def test_bad_links_change_the_time_but_not_the_bits(faults, stop):
     assert all(each.quiet and not each.refused for each in members)
 
 
-def test_large_frames_get_through_a_lossy_1500_byte_link():
-    problem = ring(4, 20_000, tolerance=0.1)
+@pytest.mark.parametrize('dimension', [500, 3072, 20_000])
+def test_large_frames_get_through_a_lossy_1500_byte_link(dimension):
+    problem = ring(4, dimension, tolerance=0.1)
     members = start_members(problem, timeout=30)
-    links(members, loss=0.3).run()
+    network = links(members, loss=0.3)
+    network.run()
     assert_same_bits(members, problem)
+    once = 4 * (members[0].round + 1) * 8 * dimension
+    assert dimension < 1000 or network.sent_bytes < 4 * once  # only what is wanted goes again
 
 
 def test_clean_link_carries_each_frame_once():
@@ -72,8 +76,9 @@ def test_resending_adapts_to_a_slow_link():
     assert members[0].resends == early
 
 
-def test_stalled_fleet_backs_off_and_resumes_when_the_partition_heals():
-    problem = ring()
+@pytest.mark.parametrize('dimension', [4, 3072])
+def test_stalled_fleet_backs_off_and_resumes_when_the_partition_heals(dimension):
+    problem = ring(dimension=dimension)
     members = start_members(problem, timeout=30)
     network = links(members)
     network.run(stop=lambda: members[0].round == 9)
@@ -87,8 +92,9 @@ def test_stalled_fleet_backs_off_and_resumes_when_the_partition_heals():
     assert_same_bits(members, problem)
 
 
-def test_late_robot_changes_nothing_but_the_time():
-    problem = ring()
+@pytest.mark.parametrize('dimension', [4, 3072])
+def test_late_robot_changes_nothing_but_the_time(dimension):
+    problem = ring(dimension=dimension)
     members = start_members(problem, timeout=30)
     network = links(members[:-1])
     network.run(until=20)
@@ -174,11 +180,11 @@ def serve(network, inputs, until):
     return answers
 
 
-@pytest.mark.parametrize('stop', ['radius', 'fast'])
-def test_epoch_follows_epoch_over_bad_links(stop):
-    problem = ring(stop=stop)
-    inputs = np.random.default_rng(1).random((5, 12, 4))
-    inputs[:, 5:8] = 1.0  # these epochs are as short as they come
+@pytest.mark.parametrize(('stop', 'dimension'), [('radius', 4), ('fast', 4), ('box', 300)])
+def test_epoch_follows_epoch_over_bad_links(stop, dimension):
+    problem = ring(stop=stop, dimension=dimension)
+    inputs = np.random.default_rng(1).random((5, 8, dimension))
+    inputs[:, 3:6] = 1.0  # these epochs are as short as they come
     members = [make_member(problem, robot, serve=True) for robot in range(5)]
     answers = serve(links(members, loss=0.3, jitter=0.02), inputs, until=1e4)
     values = np.array([[each.value for each in answers[robot]] for robot in range(5)])
@@ -186,9 +192,10 @@ def test_epoch_follows_epoch_over_bad_links(stop):
     assert not any(each.refused for each in members)
 
 
-def test_restarted_server_joins_the_next_epoch_with_no_manager():
-    problem = ring()
-    inputs = np.random.default_rng(2).random((5, 4, 4))
+@pytest.mark.parametrize('dimension', [4, 1000])
+def test_restarted_server_joins_the_next_epoch_with_no_manager(dimension):
+    problem = ring(dimension=dimension)
+    inputs = np.random.default_rng(2).random((5, 4, dimension))
     members = [make_member(problem, robot, serve=True, timeout=5) for robot in range(5)]
     network = links(members)
     serve(network, inputs[:, :3], until=100)

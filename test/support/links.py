@@ -46,7 +46,7 @@ class Links:
             if due > until or due == math.inf:
                 self.now = self.now if until == math.inf else until
                 return
-            self.now = due
+            self.now = max(self.now, due)
             while self._flying and self._flying[0][0] <= self.now:
                 _, _, sender, receiver, message = heapq.heappop(self._flying)
                 if receiver in self.members:
