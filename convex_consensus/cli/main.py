@@ -88,7 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     name = options.pop('command')
     if name not in ('analyze', 'check', 'simulate'):
         options['ros_arguments'] = words[split:]
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return _run(name, options)
     except ModuleNotFoundError as error:
@@ -98,8 +98,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains again on exit
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
 
 
 def _run(name: str, options: dict[str, Any]) -> int:

@@ -4,8 +4,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
@@ -126,20 +125,23 @@ class Host:
     def run(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Run until all nodes have finished, a signal comes, or `stop` says so; then end ROS."""
         executor = threading.Thread(target=self._serve_executor, daemon=True)
-        with self._signals_caught():
-            try:
-                executor.start()
-                self._loop(stop)
-            finally:
-                with self._lock:
-                    for node in reversed(self.nodes):
-                        node.close()
-                    self.nodes, nodes = [], self.nodes
-                self._executor.shutdown()
-                executor.join()
-                for node in nodes:
-                    node.destroy_node()
-                self.context.try_shutdown()
+        self._catch_signals()
+        try:
+            executor.start()
+            self._loop(stop)
+        finally:
+            with self._lock:
+                for node in reversed(self.nodes):
+                    node.close()
+                self.nodes, nodes = [], self.nodes
+            self._executor.shutdown()
+            executor.join()
+            for node in nodes:
+                node.destroy_node()
+            self.context.try_shutdown()
+            # The process is ending anyway. A late signal would only cut off its result.
+            for number in signal.SIGINT, signal.SIGTERM:
+                signal.signal(number, signal.SIG_IGN)
 
     def _loop(self, stop: Callable[[], bool]) -> None:
         ready: list[Subscription] = []
@@ -189,20 +191,15 @@ class Host:
         except BaseException as error:
             self._error = error
 
-    @contextmanager
-    def _signals_caught(self) -> Iterator[None]:
+    def _catch_signals(self) -> None:
         def interrupt(*_: object) -> None:
             self.interrupted = True
 
         numbers = [signal.SIGINT, signal.SIGTERM]
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
             numbers.append(signal.SIGHUP)
-        earlier = [signal.signal(number, interrupt) for number in numbers]
-        try:
-            yield
-        finally:
-            for number, handler in zip(numbers, earlier):
-                signal.signal(number, handler)
+        for number in numbers:
+            signal.signal(number, interrupt)
 
 
 def _namespace_in(ros_arguments: Sequence[str]) -> str:
