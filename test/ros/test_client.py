@@ -1,0 +1,107 @@
+"""Users' nodes that feed a fleet, epoch after epoch."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import convex_consensus as cc
+from convex_consensus.core.records import ResultRecord
+from support.fleet import PATIENCE, wait_until
+
+pytestmark = pytest.mark.ros
+
+NAMES = ['alpha', 'bravo', 'charlie']
+
+
+@pytest.fixture
+def clients(fleet):
+    with ExitStack() as stack:
+        yield [stack.enter_context(cc.Client(fleet.node, name)) for name in NAMES]
+
+
+def agree(clients, vectors):
+    futures = [client.submit(vector) for client, vector in zip(clients, vectors)]
+    averages = [future.result(PATIENCE) for future in futures]
+    for each in averages:
+        assert np.linalg.norm(each.value - np.mean(vectors, axis=0)) <= each.error_bound <= 1e-3
+    return averages
+
+
+def test_queued_vectors_are_averaged_epoch_by_epoch(fleet, clients):
+    vectors = np.random.default_rng(0).random((3, 30, 2))
+    futures = [[client.submit(each) for each in own] for client, own in zip(clients, vectors)]
+    fleet.start('run', 'moving_target')
+    for own in futures:
+        averages = [future.result(PATIENCE) for future in own]
+        assert [each.epoch for each in averages] == list(range(30))
+        errors = [each.value for each in averages] - vectors.mean(axis=0)
+        assert np.linalg.norm(errors, axis=1).max() <= 1e-3
+    with pytest.raises(cc.ConsensusError, match='3 numbers, but the dimension is 2'):
+        clients[0].average([1, 2, 3])
+    with pytest.raises(cc.InputError, match='nan'):
+        clients[0].average([1, np.nan])
+    agree(clients, vectors[:, 0])
+
+
+def test_plain_topics_work_too(fleet):
+    from std_msgs.msg import Float64MultiArray
+
+    from convex_consensus.ros.qos import latched
+
+    fleet.start('run', 'moving_target', '--processes', 1)
+    results = fleet.collect(Float64MultiArray, '/bravo/consensus/result', latched(), raw=True)
+    for number, name in enumerate(NAMES):
+        publisher = fleet.node.create_publisher(Float64MultiArray, f'/{name}/consensus/input', 1)
+        wait_until(publisher.get_subscription_count)
+        publisher.publish(Float64MultiArray(data=[float(number), 6.0]))
+    assert ResultRecord.decode(wait_until(lambda: results)[0]).array == pytest.approx(
+        [1, 6], abs=1e-3
+    )
+
+
+def test_client_says_when_nobody_answers(fleet, clients):
+    with pytest.raises(cc.ConsensusError, match='no result from /alpha/consensus'):
+        clients[0].average([1, 2], timeout=0.1)
+    future = clients[1].submit([1, 2])
+    clients[1].close()
+    assert isinstance(future.exception(0), cc.ConsensusError)
+
+
+def test_servers_go_on_without_a_lost_robot_and_take_it_back(fleet, clients):
+    path = fleet.scenario(
+        {
+            'task': 'average',
+            'tolerance': 1e-3,
+            'serve': {'dimension': 2},
+            'consensus': {'timeout': 10},
+            'graph': {'kind': 'complete'},
+            'robots': {name: {} for name in NAMES},
+        }
+    )
+    vectors = np.random.default_rng(1).random((3, 2))
+    statuses = fleet.statuses()
+    manager = fleet.start('manage', path)
+    robots = [fleet.start('robot', path, name) for name in NAMES]
+    agree(clients, vectors)
+    wait_until(lambda: 'round' in manager.stderr and '/charlie/consensus' in statuses)
+    robots[2].process.kill()
+    assert [each.lost for each in agree(clients[:2], vectors[:2])] == [('charlie',)] * 2
+    without = statuses['/charlie/consensus'].number('incarnation')
+    fleet.start('robot', path, 'charlie')
+    wait_until(lambda: statuses['/charlie/consensus'].number('incarnation') not in (0, without))
+    wait_until(lambda: len({each.facts.get('run') for each in statuses.values()}) == 1)
+    assert [each.lost for each in agree(clients, vectors)] == [()] * 3
+
+
+def test_shipped_example_tracks_the_target(fleet):
+    example = Path(__file__).parents[2] / 'examples' / 'moving_target.py'
+    fleet.start('run', 'moving_target', '--processes', 1)
+    trackers = [fleet.start(name, program=[sys.executable, example]) for name in NAMES]
+    for tracker in trackers:
+        last = tracker.finish().stdout.splitlines()[-1]
+        x, y = map(float, last[last.index('(') + 1 : last.index(')')].split(','))
+        assert last.startswith('epoch 19')
+        assert np.hypot(x - np.cos(1.9), y - np.sin(1.9)) < 0.3

@@ -1,0 +1,94 @@
+"""The launch files, through the real launch and launch_ros."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.fleet import average_scenario
+
+pytest.importorskip('launch_ros', reason='launch_ros is not installed; it comes with ROS 2')
+pytestmark = pytest.mark.ros
+
+ROOT = Path(__file__).parents[2]
+LAUNCH = """
+import sys
+from launch import LaunchDescription, LaunchService
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace
+
+pushed, file, *words = sys.argv[1:]
+include = IncludeLaunchDescription(file, launch_arguments=[w.split(':=', 1) for w in words])
+service = LaunchService()
+group = GroupAction([PushRosNamespace(pushed), include]) if pushed else include
+service.include_launch_description(LaunchDescription([group]))
+sys.exit(service.run())
+"""
+
+
+@pytest.fixture
+def launch(fleet):
+    """Starts a launch file of this checkout, whether or not colcon has built it."""
+    prefix = fleet.folder / 'prefix'
+    for folder in 'share/ament_index/resource_index/packages', 'lib/convex_consensus':
+        (prefix / folder).mkdir(parents=True)
+    (prefix / 'share/ament_index/resource_index/packages/convex_consensus').touch()
+    (prefix / 'share/convex_consensus').symlink_to(ROOT)
+    for name, module in ('convex-consensus', 'cli'), ('convex-consensus-nodes', 'ros'):
+        script = prefix / 'lib/convex_consensus' / name
+        code = f'from convex_consensus.{module}.main import main\nraise SystemExit(main())\n'
+        script.write_text(f'#!{sys.executable}\n{code}')
+        script.chmod(0o755)
+    for key, first in ('AMENT_PREFIX_PATH', prefix), ('PYTHONPATH', ROOT):
+        fleet.environment[key] = os.pathsep.join(filter(None, [str(first), os.environ.get(key)]))
+    fleet.environment['ROS_LOG_DIR'] = str(fleet.folder / 'log')
+
+    def start(name, *arguments, pushed=''):
+        file, program = ROOT / 'launch' / f'{name}.launch.py', [sys.executable, '-c', LAUNCH]
+        return fleet.start(pushed, file, *arguments, program=program, cwd=fleet.folder)
+
+    return start
+
+
+@pytest.mark.parametrize(
+    ('name', 'task', 'arguments'),
+    [
+        ('consensus', 'least_squares', ['scenario:=beacon', 'processes:=2']),
+        ('consensus', 'average', ['robots:=3', 'graph:=star']),
+        ('rendezvous', 'rendezvous', ['robots:=3']),
+        ('formation', 'formation', ['robots:=3', 'shape:=line']),
+    ],
+)
+def test_launch_ends_by_itself_with_a_certified_run(launch, name, task, arguments):
+    assert f'certified: {task}' in launch(name, *arguments).finish().stdout
+
+
+def test_fleets_under_pushed_namespaces_do_not_mix(launch):
+    runs = {
+        count: launch('consensus', f'robots:={count}', pushed=f'site{count}') for count in (2, 3)
+    }
+    for count, run in runs.items():
+        assert f'certified: average, {count} robots' in run.finish().stdout
+
+
+def test_robots_launched_one_by_one_agree(launch, fleet):
+    path = fleet.scenario(average_scenario(2))
+    arguments = f'scenario:={path}', 'await_manager:=false'
+    runs = [launch('robot', f'name:=robot_{number}', *arguments) for number in (1, 2)]
+    stops = {re.search(r'stopped in round (\d+)', run.finish().stdout)[1] for run in runs}
+    assert len(stops) == 1
+
+
+def test_run_with_no_answer_fails_the_launch(launch, fleet):
+    path = fleet.scenario(average_scenario(2) | {'tolerance': 1e-20})
+    assert 'finer than float64' in launch('consensus', f'scenario:={path}').finish(code=1).stdout
+
+
+@pytest.mark.parametrize(
+    ('argument', 'message'),
+    [('graph:=rign', "Did you mean 'ring'?"), ('scenario:=paper', 'Use consensus.launch.py')],
+)
+def test_bad_argument_gets_a_message(launch, argument, message):
+    assert message in launch('rendezvous', argument).finish(code=1).stdout
