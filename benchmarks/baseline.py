@@ -1,0 +1,76 @@
+"""One robot of the baseline: bare push-sum, raw frames, reliable QoS, the stock executor.
+
+It has no stopping rule and no checks. `speed.py` starts a fleet of these:
+
+    baseline.py ROBOT ROBOTS DIMENSION ROUNDS SECONDS
+
+It prints how many rounds it completed after its first, and in how long. Then it stays, for slower
+robots, until it is terminated.
+"""
+
+import sys
+import time
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Float64MultiArray
+
+from convex_consensus.core import wire
+from convex_consensus.ros.qos import latched
+
+STEPS = (1, 2)
+
+
+class PushSum:
+    def __init__(self, robot: int, robots: int, dimension: int, rounds: int) -> None:
+        self.node = rclpy.create_node(f'baseline_{robot}')
+        self.round, self.rounds, self.first_round_at = 0, rounds, 0.0
+        self.heard: dict[int, list[np.ndarray]] = defaultdict(list)
+        publisher = partial(self.node.create_publisher, Float64MultiArray)
+        self.publisher = publisher(f'shares_{robot}', latched(robots))
+        for step in STEPS:
+            topic = f'shares_{(robot - step) % robots}'
+            self.node.create_subscription(
+                Float64MultiArray, topic, self.receive, latched(robots), raw=True
+            )
+        self.send(np.append(np.random.default_rng(robot).random(dimension), 1.0))
+
+    def send(self, state: np.ndarray) -> None:
+        self.share = state / (len(STEPS) + 1)
+        self.publisher.publish(wire.pack(np.append(self.round, self.share)))
+
+    def receive(self, message: bytes) -> None:
+        frame = wire.unpack(message)
+        self.heard[int(frame[0])].append(frame[1:])
+        while self.round < self.rounds and len(self.heard[self.round]) == len(STEPS):
+            state = sum(self.heard.pop(self.round), self.share)
+            self.round += 1
+            self.first_round_at = self.first_round_at or time.monotonic()
+            self.send(state)
+
+
+def main() -> None:
+    robot, robots, dimension, rounds, seconds = map(int, sys.argv[1:])
+    arguments = ['--ros-args', '--disable-external-lib-logs']
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    push_sum, executor = PushSum(robot, robots, dimension, rounds), SingleThreadedExecutor()
+    executor.add_node(push_sum.node)
+    gives_up = time.monotonic() + 240 + seconds
+    push_sum.node.create_timer(1.0, lambda: None)  # so that the loops below look at the time
+
+    def elapsed() -> float:
+        return time.monotonic() - push_sum.first_round_at if push_sum.round else 0.0
+
+    while push_sum.round < rounds and elapsed() < seconds and time.monotonic() < gives_up:
+        executor.spin_once()
+    print(push_sum.round - 1, elapsed(), flush=True)
+    while time.monotonic() < gives_up:
+        executor.spin_once()
+
+
+if __name__ == '__main__':
+    main()

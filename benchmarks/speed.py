@@ -1,0 +1,115 @@
+"""Rounds a second of the real node against a baseline, on clean and lossy links.
+
+Twelve robots, each in its own process; robot i sends to i+1 and i+2; `radius`. Both sides run the
+same number of rounds, timed from the last robot's first completed round. The lossy rows drop UDP
+packets in a network namespace of their own, and need root, iproute2 and nftables.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from fleets import check_against_numpy, command, write_scenario
+from targets import Targets
+
+from convex_consensus.ros import local
+
+ROBOTS, TOLERANCE = 12, 1e-9
+# The baseline is stopped after this long, since under loss it would take many minutes.
+BASELINE_SECONDS = 60
+LOSSY_LOOPBACK = """
+ip link set dev lo up multicast on
+ip route add 224.0.0.0/4 dev lo
+nft add table inet loss
+nft add chain inet loss input '{ type filter hook input priority 0; }'
+nft add rule inet loss input meta l4proto udp numgen random mod 100 '<' "$0" drop
+export ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET FASTDDS_BUILTIN_TRANSPORTS=UDPv4
+exec "$@"
+"""
+
+
+def real_rate(dimension: int) -> tuple[float, int]:
+    """Rounds a second, and rounds."""
+    names = [f'robot_{number + 1}' for number in range(ROBOTS)]
+    edges = [[names[i], names[(i + step) % ROBOTS]] for i in range(ROBOTS) for step in (1, 2)]
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_scenario(
+            Path(folder),
+            tolerance=TOLERANCE,
+            consensus={'timeout': 120},
+            graph={'edges': edges},
+            generate={'count': ROBOTS, 'dimension': dimension},
+        )
+        words = command('run', path, '--json', '--network')
+        report = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+        check_against_numpy(report, path)
+    return (report['rounds'] - 1) / report['consensus_seconds'], report['rounds']
+
+
+def baseline_rate(dimension: int, rounds: int) -> float:
+    script = [sys.executable, str(Path(__file__).with_name('baseline.py'))]
+    rest = [str(each) for each in (ROBOTS, dimension, rounds, BASELINE_SECONDS)]
+    environment = {'OPENBLAS_NUM_THREADS': '1', **os.environ}
+    robots = [
+        subprocess.Popen([*script, str(robot), *rest], stdout=subprocess.PIPE, env=environment)
+        for robot in range(ROBOTS)
+    ]
+    try:
+        lines = [map(float, robot.stdout.readline().split()) for robot in robots]
+        return max(completed / seconds for completed, seconds in lines if seconds)
+    finally:
+        for robot in robots:
+            robot.terminate()
+            robot.wait()
+
+
+def measure(dimension: int, repeats: int, *, baseline: bool) -> list[float]:
+    """Median rounds a second of the real node and of the baseline, run by turns."""
+    rates = []
+    for _ in range(repeats):
+        real, rounds = real_rate(dimension)
+        rates.append([real, baseline_rate(dimension, rounds) if baseline else 0.0])
+    return np.median(rates, axis=0).tolist()
+
+
+def measure_with_loss(percent: int, repeats: int, *, baseline: bool) -> list[float]:
+    inner = [sys.executable, __file__, f'--repeats={repeats}', f'--inside={int(baseline)}']
+    words = ['unshare', '--net', 'sh', '-euc', LOSSY_LOOPBACK, str(percent), *inner]
+    return json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('--repeats', type=int, default=3)
+    parser.add_argument('--inside', type=int, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.inside is not None:
+        print(measure(10, options.repeats, baseline=bool(options.inside)))
+        return 0
+
+    targets = Targets()
+
+    def compare(name: str, least: float, real: float, baseline: float) -> None:
+        rates = f'{name}: {real:.3g} against {baseline:.3g} rounds a second'
+        targets.at_least(rates, least, real / baseline)
+
+    with local.claimed_domain() as domain:
+        local.enter(domain)
+        for dimension, least in (10, 2), (3072, 1.5):
+            compare(f'd = {dimension}', least, *measure(dimension, options.repeats, baseline=True))
+        if os.geteuid() != 0:
+            print('The lossy rows need root, and were skipped.')
+        else:
+            compare('10% loss', 100, *measure_with_loss(10, options.repeats, baseline=True))
+            rate = measure_with_loss(30, options.repeats, baseline=False)[0]
+            targets.note('30% loss: finishes; rounds a second', rate)
+    return targets.exit_code
+
+
+if __name__ == '__main__':
+    sys.exit(main())
