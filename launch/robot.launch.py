@@ -10,6 +10,7 @@ from convex_consensus.ros.launching import (
     Arguments,
     command_action,
     describe,
+    flag,
     recorder,
 )
 from convex_consensus.scenario.reader import load
@@ -24,7 +25,7 @@ ARGUMENTS: Arguments = {
 
 
 def build(values: dict[str, str], folder: Path) -> list[Action]:
-    flags = ['--no-manager'] if values['await_manager'].lower() in ('false', '0') else []
+    flags = [] if flag('await_manager', values) else ['--no-manager']
     recording = recorder(load(values['scenario']), [values['name']], values, folder)
     flags += ['--await-recorder'] if recording else []
     words = ['robot', *flags, '--', values['scenario'], values['name']]
