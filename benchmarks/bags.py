@@ -14,6 +14,7 @@ import networkx as nx
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+from targets import Targets
 
 from convex_consensus.core import frames, topics, wire
 from convex_consensus.core.network import Network
@@ -29,7 +30,7 @@ began = time.process_time()
 analysis = analyze(sys.argv[1])
 assert analysis.status == 'certified', analysis.reason
 peak = next(line for line in open('/proc/self/status') if line.startswith('VmHWM')).split()[1]
-print(analysis.report.extra['frames']['recorded'], time.process_time() - began, int(peak) / 1e3)
+print(time.process_time() - began, int(peak) * 1024 / 1e6)
 """
 
 
@@ -58,7 +59,8 @@ def run(rounds: int) -> Iterator[tuple[str, bytes]]:
         yield f'/{name}/{topics.RESULT}', result.encode()
 
 
-def measure(storage: StoragePlugin, rounds: int, megabytes: int = 0) -> None:
+def measure(storage: StoragePlugin, rounds: int, megabytes: int = 0) -> list[float]:
+    """CPU seconds and peak megabytes."""
     messages, types = list(run(rounds)), get_typestore(Stores.ROS2_JAZZY)
     images = -(-megabytes * 10**6 // IMAGE)
     with_image = set(np.linspace(0, len(messages) - 1, images).astype(int))
@@ -77,19 +79,21 @@ def measure(storage: StoragePlugin, rounds: int, megabytes: int = 0) -> None:
                 writer.write(ours[topic], time, data)
                 if time in with_image:
                     writer.write(camera, time, image)
-        size = sum(file.stat().st_size for file in bag.iterdir()) / 1e6
         printed = subprocess.check_output([sys.executable, '-c', MEASURE, str(bag)])
-    count, seconds, peak = map(float, printed.split())
-    print(f'| {storage.name.lower()} | {size:,.0f} | {count:,.0f} | {seconds:.2f} | {peak:.0f} |')
+    return [float(word) for word in printed.split()]
 
 
-def main(megabytes: int = 1000) -> None:
-    print('| storage | bag, MB | frames | CPU seconds | peak memory, MB |\n|---|---|---|---|---|')
+def main(megabytes: int = 1000) -> int:
+    targets = Targets()
     for storage in StoragePlugin.MCAP, StoragePlugin.SQLITE3:
-        measure(storage, 100, megabytes)
-    for rounds in megabytes, 10 * megabytes:
-        measure(StoragePlugin.MCAP, rounds)
+        _, peak = measure(storage, 100, megabytes)
+        targets.at_most(f'{megabytes} MB of images, {storage.name.lower()}: peak MB', 300, peak)
+    rounds = 10 * megabytes
+    (short, _), (long, _) = (measure(StoragePlugin.MCAP, each) for each in (megabytes, rounds))
+    targets.note(f'{ROBOTS * rounds:,} frames: CPU seconds', long)
+    targets.at_most('ten times the frames: times the CPU seconds', 12, long / short)
+    return targets.exit_code
 
 
 if __name__ == '__main__':
-    main(*map(int, sys.argv[1:]))
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -81,6 +81,14 @@ def test_robots_launched_one_by_one_agree(launch, fleet):
     assert len(stops) == 1
 
 
+def test_recorded_launch_is_certified_again_and_replayed(launch, fleet):
+    pytest.importorskip('rosbags')
+    launch('consensus', 'robots:=3', 'processes:=1', 'record:=bag', pushed='site').finish()
+    assert fleet.start('analyze', fleet.folder / 'bag', '--json').report()['status'] == 'certified'
+    assert 'playing under /replay' in launch('replay', 'bag:=bag', 'rate:=10').finish().stdout
+    assert 'never overwritten' in launch('consensus', 'record:=bag').finish(code=1).stdout
+
+
 def test_run_with_no_answer_fails_the_launch(launch, fleet):
     path = fleet.scenario(average_scenario(2) | {'tolerance': 1e-20})
     assert 'finer than float64' in launch('consensus', f'scenario:={path}').finish(code=1).stdout
