@@ -1,6 +1,7 @@
 """`convex-consensus replay`."""
 
 import math
+import re
 import sys
 from collections.abc import Sequence
 
@@ -24,6 +25,8 @@ def replay(
     """Play one fleet's topics in the namespace `to`, beside a visualizer."""
     if not 0 < rate < math.inf:
         raise InputError(f'the rate must be above zero, not {rate:g}.')
+    if not re.fullmatch(r'/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?', to, re.ASCII):
+        raise InputError(f'ROS cannot use the namespace {to!r}. Use letters, digits and _.')
     bag = Bag(bags)
     playlist = Playlist(bag, namespace, cmd_vel=cmd_vel)
     for damage in bag.damage:

@@ -191,6 +191,13 @@ def test_commands_are_played_when_asked_for(fleet):
     assert wait_until(lambda: commands)[0].linear.x == 0
 
 
+@pytest.mark.parametrize(
+    ('flag', 'words'), [('--to=a-b', 'namespace'), ('--rate=0', 'above zero')]
+)
+def test_a_replay_that_cannot_be_had_is_refused(fleet, flag, words):
+    assert words in fleet.start('replay', VERSION_1, flag).finish(2).stderr
+
+
 def test_a_live_robot_refuses_the_replay_of_its_own_settings(fleet):
     scenario = fleet.scenario(document(timeout=60))
     messages = bags.record(load(scenario).problem)
