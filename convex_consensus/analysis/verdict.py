@@ -8,10 +8,8 @@ import numpy as np
 
 from convex_consensus.analysis.audit import Audit
 from convex_consensus.analysis.contents import Fleet
-from convex_consensus.core.records import ResultRecord
+from convex_consensus.core.records import STOPPED, ResultRecord
 from convex_consensus.scenario.report import Report
-
-_SHUT_DOWN = 'stopped before it had an answer.'
 
 
 def report_of(audit: Audit, fleet: Fleet, damage: Sequence[str] = ()) -> Report:
@@ -55,7 +53,7 @@ def replaces(new: Report, old: Report, *, serve: bool) -> bool:
     """Whether a later epoch says more about a bag. A server's last is often cut off."""
     if 'mismatch' in (old.status, new.status):
         return old.status != 'mismatch'
-    cut_off = new.status == 'incomplete' or new.reason.endswith(_SHUT_DOWN)
+    cut_off = new.status == 'incomplete' or new.reason.endswith(STOPPED)
     return not (serve and cut_off and old.status == 'certified')
 
 

@@ -1,5 +1,6 @@
 """Convex hulls of point sets that may be flat, tiny, repeated or far from the origin."""
 
+import importlib
 import math
 from contextlib import suppress
 
@@ -13,6 +14,12 @@ RESOLUTION = 1e-13
 QHULL_MAX_RANK = 5
 # Points that are compared with all others at once.
 _BLOCK = 256
+
+
+def load_solvers() -> None:
+    """Import scipy now. It takes as long as a hundred rounds, so only those who need it do."""
+    for module in 'scipy.spatial', 'scipy.optimize':
+        importlib.import_module(module)
 
 
 def extreme_points(points: Array, *, rounded: bool = False) -> Array:

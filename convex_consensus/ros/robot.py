@@ -9,6 +9,7 @@ from typing import Any
 from convex_consensus.core import topics, wire
 from convex_consensus.core.errors import InputError
 from convex_consensus.core.frames import NO_BODY, FrameError
+from convex_consensus.core.hull import load_solvers
 from convex_consensus.core.member import Member, fresh_epoch
 from convex_consensus.core.records import STOPPED, HullRecord, ResultRecord, StartRecord
 from convex_consensus.core.robot import Answer
@@ -33,6 +34,8 @@ class RobotNode(Managed):
     """Runs one epoch, or with `serve` one for each input. `result` is the last one's."""
 
     def __init__(self, host: Host, robot: str, given: dict[str, Any]) -> None:
+        if given.get('share_hull'):
+            load_solvers()  # before the first heartbeat, so that the pause is no stall
         super().__init__(host, topics.NODE, robot, given, robot_parameters.PARAMETERS)
         self._topics: RobotTopics | None = None
         self.result: ResultRecord | None = None
