@@ -1,6 +1,6 @@
 """From a set that holds all estimates to a proven bound on the answer, rounding included."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from convex_consensus.core.task import Task
 SURVEY_WIDTH = 3
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     """For each robot: its error bound, whether that is good enough, and whether none ever is."""
 
     bounds: Array
@@ -25,11 +24,15 @@ class Certifier:
 
     def __init__(self, task: Task, survey: Array) -> None:
         self.task = task
-        self.survey = survey
+        self.learn(survey)
+
+    def learn(self, survey: Array) -> None:
+        """Take the survey as it now stands."""
+        self._own, self._tasks = survey[:SURVEY_WIDTH].tolist(), survey[SURVEY_WIDTH:]
 
     def distance(self, differences: Array) -> Array:
         """The task's norm."""
-        return self.task.distance(differences, self.survey[SURVEY_WIDTH:])
+        return self.task.distance(differences, self._tasks)
 
     def trusts(self, start: int) -> bool:
         """Whether all robots measured distances alike from round `start` on."""
@@ -43,8 +46,7 @@ class Certifier:
         worth covers the divisions and the midpoint.
         """
         task, tolerance = self.task, self.task.settings.tolerance
-        magnitude, sending, receiving = self.survey[:SURVEY_WIDTH]
-        survey = self.survey[SURVEY_WIDTH:]
+        (magnitude, sending, receiving), survey = self._own, self._tasks
         rounding = ((stop_round + 2) * (sending + receiving) + task.roundings) * EPSILON
         allowance = rounding * max(magnitude, SMALLEST)
         # A spread is a sum of up to D norms, each a sum of `width` terms.

@@ -3,8 +3,10 @@
 A *message* holds one or more *packets*. A packet is a header and a frame's body or a piece of it.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -64,7 +66,8 @@ def decode(message: Array) -> Iterator[Packet]:
         header = message[at : at + HEADER].tolist()
         if header[0] != VERSION:
             raise FrameError('another frame version')
-        if len(header) < HEADER or not all(0 <= n < 2**53 and n % 1 == 0 for n in header):
+        whole = all(map(float.is_integer, header))
+        if not whole or len(header) < HEADER or min(header) < 0 or max(header) >= 2**53:
             raise FrameError('a malformed header')
         _, fingerprint, incarnation, epoch, round_, length, offset, count = map(int, header)
         at += HEADER + count
@@ -135,21 +138,24 @@ class Layout:
     most_points: int
     signed_marks: bool
 
-    @property
+    @cached_property
     def fixed(self) -> int:
         """The length of a body without points."""
         return self.width + 1 + self.marks + self.survey
 
     def pack(self, state: State) -> Array:
         """The body that holds one robot's state."""
-        parts = state.shares, state.marks, state.survey, state.points[0]
-        return np.concatenate(parts, axis=None)
+        body = np.concatenate((state.shares, state.marks, state.survey), axis=1)[0]
+        return np.append(body, state.points[0]) if self.most_points else body
 
     def unpack(self, bodies: list[Array]) -> State:
         """The state that these bodies hold, a row each."""
         fixed, marks = self.fixed, self.width + 1
-        table = np.array([body[:fixed] for body in bodies])
-        points = [body[fixed:].reshape(-1, self.point_width) for body in bodies]
+        points: list[Array] = []
+        if self.most_points:
+            points = [body[fixed:].reshape(-1, self.point_width) for body in bodies]
+            bodies = [body[:fixed] for body in bodies]
+        table = np.array(bodies)
         shares, survey = table[:, :marks], marks + self.marks
         return State(shares, ratio(shares), table[:, marks:survey], table[:, survey:], points)
 
@@ -161,8 +167,11 @@ class Layout:
 
     def check(self, body: Array) -> None:
         """Refuse numbers that no robot can have sent."""
-        if not np.abs(body).max() < _LARGEST_NUMBER:
+        # On a few numbers, plain Python is several times quicker than numpy.
+        short = len(body) <= PIECE
+        numbers = body.tolist() if short else body
+        if not (math.hypot(*numbers) if short else np.abs(body).max()) < _LARGEST_NUMBER:
             raise FrameError('numbers that are not finite')
         unsigned = self.width + 1 + (self.marks if self.signed_marks else 0)
-        if not body[self.width] > 0 or body[unsigned : self.fixed].min() < 0:
+        if numbers[self.width] <= 0 or min(numbers[unsigned : self.fixed]) < 0:
             raise FrameError('numbers that are out of range')

@@ -40,7 +40,7 @@ class Hearing(ABC):
 
 def covering_radii(centres: Array, heard: Array, radii: Array, distance: Distance) -> Array:
     """The radius update of Algorithm 1. Speakers run along the first axis of `heard`."""
-    return (distance(heard - centres)[..., None] + radii).max(axis=0)
+    return np.maximum.reduce(distance(heard - centres)[..., None] + radii)
 
 
 class OneListener(Hearing):

@@ -1,10 +1,15 @@
 """The frames of one in-neighbour that a robot has not used yet."""
 
+import numpy as np
+
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.frames import FrameError, Layout, Packet, Pieces
+from convex_consensus.core.settings import Settings
+from convex_consensus.core.wire import frame_head
 
 # An epoch and a round.
 Moment = tuple[int, int]
+_NOTHING = (-1, 0), b'', -1
 
 
 class Inbox:
@@ -13,14 +18,28 @@ class Inbox:
     Once a frame has been used, the rest of that epoch must come from the same incarnation.
     """
 
-    def __init__(self, layout: Layout, diameter: int) -> None:
-        self._layout, self._diameter = layout, diameter
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._layout, self._diameter = layout, settings.diameter
+        self._fingerprint = settings.fingerprint
+        # The frame that should come next, and how its message begins and how long it is.
+        self._expected: tuple[Moment, bytes, int] = _NOTHING
         self.pieces: dict[Moment, Pieces] = {}
         self._pinned = False
         self.frames: dict[Moment, Array] = {}
         self.incarnation: int | None = None
         # The epoch and the count of the latest farewell.
         self.farewell: Moment = (-1, 0)
+
+    def accept_expected(self, message: bytes, now_at: Moment) -> bool:
+        """A short cut for the usual message: the next frame, whole. Returns whether it was."""
+        moment, head, size = self._expected
+        usual = len(message) == size and message.startswith(head)
+        if not usual or not now_at <= moment <= (now_at[0], now_at[1] + self._diameter):
+            return False
+        if moment in self.frames:
+            return False
+        self._keep(moment, np.frombuffer(message, offset=len(head)))
+        return True
 
     def accept(self, packet: Packet, now_at: Moment) -> bool:
         """Keep `packet` if a robot at `now_at` will need it. Returns whether it was news."""
@@ -43,6 +62,7 @@ class Inbox:
         self._layout.check_length(packet.length)
         if stranger:
             self.incarnation, self.frames, self.pieces = packet.incarnation, {}, {}
+            self._expected = _NOTHING
         if len(packet.numbers) == packet.length:
             self._keep(moment, packet.numbers)
             return not stranger
@@ -72,3 +92,6 @@ class Inbox:
         self.pieces.pop(moment, None)
         self._layout.check(body)
         self.frames[moment] = body
+        epoch, round_ = moment[0], moment[1] + 1
+        head = frame_head(self._fingerprint, self.incarnation or 0, epoch, round_, len(body))
+        self._expected = (epoch, round_), head, len(head) + body.nbytes

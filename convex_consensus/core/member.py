@@ -47,10 +47,10 @@ class Member:
         self.incarnation, self.epoch = incarnation, epoch
         self._update, self._serve = update, serve
         self.timeout, self._round_period = timeout, round_period
-        self._diameter = task.settings.diameter
+        self._diameter, self._fingerprint = task.settings.diameter, task.settings.fingerprint
         self.layout = frame_layout(task, listener(task, placement))
         self._inboxes = {
-            name: Inbox(self.layout, self._diameter) for name in placement.in_neighbours
+            name: Inbox(self.layout, task.settings) for name in placement.in_neighbours
         }
         self._wants = Wants(placement.name, incarnation)
         own_wants = self._own_wants if self.layout.fixed > LONG_FRAME else None
@@ -61,6 +61,10 @@ class Member:
         self._unsent = False
         self._data: Array | None = None
         self.robot: Robot | None = None
+        # How many rounds of this epoch it has completed.
+        self.round = 0
+        # When `step` next has something to do, unless a message comes first.
+        self.due = math.inf
         # How many packets were refused, by sender and by what was wrong.
         self.refused: Counter[tuple[str, str]] = Counter()
         # The last such refusal of each sender in this round.
@@ -70,25 +74,17 @@ class Member:
         """Enter the current epoch with this robot's own data."""
         self.robot = Robot(self.task, self.placement, data, self._update)
         self._data, self._unsent, self._farewell, self.progress_at = data, True, None, now
+        self.round, self.due = 0, -math.inf
 
     def receive(self, sender: str, message: bytes, now: float) -> None:
         """Take a message from an in-neighbour. Whatever is wrong with it is only counted."""
-        inbox, fingerprint = self._inboxes[sender], self.task.settings.fingerprint
+        inbox, self.due = self._inboxes[sender], -math.inf
         try:
-            for packet in decode(wire.unpack(message)):
-                if packet.fingerprint != fingerprint:
-                    raise FrameError(
-                        'frames made with other settings' if packet.fingerprint else 'a replay'
-                    )
-                if self._serve and self._has_skipped_ahead(inbox, packet):
-                    self._skip_to(packet.epoch, now)
-                    return
-                if inbox.accept(packet, (self.epoch, self.round)):
-                    self.progress_at = now
-                    if len(packet.numbers) < packet.length:
-                        self._outbox.put_off(now)
-                elif not packet.length and len(packet.numbers):
-                    self._hear_want(packet)
+            if inbox.accept_expected(message, (self.epoch, self.round)):
+                self.progress_at = now
+            else:
+                for packet in decode(wire.unpack(message)):
+                    self._accept(inbox, packet, now)
             self._heard_at[sender] = now
         except FrameError as error:
             self.refused[sender, str(error)] += 1
@@ -96,35 +92,26 @@ class Member:
 
     def step(self, now: float) -> list[bytes]:
         """Do the next thing that is due, and return the messages to publish."""
-        if self._unsent:
-            self._add_frame(now)
-        elif now >= self._next_round_at and self._ready():
-            assert self.robot is not None
+        robot, ready = self.robot, self._ready()
+        if robot and self._unsent:
+            self._add_frame(robot, now)
+        elif robot and ready and now >= self._next_round_at:
             moment = self.epoch, self.round
-            self.robot.advance([inbox.take(moment) for inbox in self._inboxes.values()])
+            robot.advance([inbox.take(moment) for inbox in self._inboxes.values()])
             self.complaints.clear()
-            self._add_frame(now)
-        elif farewell := self._next_farewell():
+            self._add_frame(robot, now)
+            ready = self._ready()
+        if self._farewell and (farewell := self._next_farewell(*self._farewell)):
             self._farewell = farewell
             self._outbox.add_farewell(self._packet(*farewell), now)
-        return self._outbox.flush(now)
-
-    @property
-    def due(self) -> float:
-        """When `step` next has something to do, unless a message comes first."""
-        if self._unsent or self._next_farewell():
-            return -math.inf
-        return min(self._outbox.due, self._next_round_at if self._ready() else math.inf)
+        messages = self._outbox.flush(now)
+        self.due = min(self._outbox.due, self._next_round_at) if ready else self._outbox.due
+        return messages
 
     @property
     def resends(self) -> int:
         """How often it has sent its frames again."""
         return self._outbox.resends
-
-    @property
-    def round(self) -> int:
-        """How many rounds of this epoch it has completed."""
-        return self.robot.round if self.robot else 0
 
     @property
     def answer(self) -> Answer | None:
@@ -168,24 +155,42 @@ class Member:
             self.robot.answer = Answer(self.round, reason=reason)
         self._unsent, self._farewell = False, None
         self._outbox.close()
+        self.due = self._outbox.due
 
     def next_epoch(self) -> None:
         """Leave an epoch that has ended, and wait for `start`."""
         self._begin(self.epoch + 1 if self._farewell else fresh_epoch(self.epoch))
 
-    def _ready(self) -> bool:
-        return self.robot is not None and self.robot.answer is None and not self.waiting_for()
+    def _accept(self, inbox: Inbox, packet: Packet, now: float) -> None:
+        if packet.fingerprint != self._fingerprint:
+            raise FrameError(
+                'frames made with other settings' if packet.fingerprint else 'a replay'
+            )
+        if self._serve and self._has_skipped_ahead(inbox, packet):
+            self._skip_to(packet.epoch, now)  # the packet itself will come again
+        elif inbox.accept(packet, (self.epoch, self.round)):
+            self.progress_at = now
+            if len(packet.numbers) < packet.length:
+                self._outbox.put_off(now)
+        elif not packet.length and len(packet.numbers):
+            self._hear_want(packet)
 
-    def _add_frame(self, now: float) -> None:
-        assert self.robot is not None
+    def _ready(self) -> bool:
+        moment = self.epoch, self.round
+        for inbox in self._inboxes.values():
+            if moment not in inbox.frames:
+                return False
+        return self.robot is not None and self.robot.answer is None
+
+    def _add_frame(self, robot: Robot, now: float) -> None:
         self._unsent, self.progress_at, self._next_round_at = False, now, now + self._round_period
-        if self.robot.answer:
+        self.round = robot.round
+        if robot.answer:
             self._farewell = self.epoch, 0
-        self._outbox.add_frame(self._packet(self.epoch, self.round, self.robot.frame), now)
+        self._outbox.add_frame(self._packet(self.epoch, self.round, robot.frame), now)
 
     def _packet(self, epoch: int, round_: int, body: Array = NO_BODY) -> Packet:
-        fingerprint = self.task.settings.fingerprint
-        return Packet(fingerprint, self.incarnation, epoch, round_, len(body), 0, body)
+        return Packet(self._fingerprint, self.incarnation, epoch, round_, len(body), 0, body)
 
     def _own_wants(self) -> list[Packet]:
         moment, wants = (self.epoch, self.round), []
@@ -202,11 +207,8 @@ class Member:
         else:
             self._outbox.relay(want._replace(incarnation=self.incarnation))
 
-    def _next_farewell(self) -> tuple[int, int] | None:
+    def _next_farewell(self, epoch: int, count: int) -> tuple[int, int] | None:
         """A count of n says that every robot up to n - 1 hops upstream has stopped."""
-        if self._farewell is None:
-            return None
-        epoch, count = self._farewell
         heard = [each.farewell for each in self._inboxes.values()]
         counts = [their_count if their == epoch else 0 for their, their_count in heard]
         everyone = self._diameter + 1
@@ -225,7 +227,7 @@ class Member:
             self.start(data, now)
 
     def _begin(self, epoch: int) -> None:
-        self.epoch, self.robot = epoch, None
+        self.epoch, self.round, self.robot = epoch, 0, None
         self.complaints.clear()
         for inbox in self._inboxes.values():
             inbox.begin(epoch)

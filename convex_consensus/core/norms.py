@@ -6,10 +6,15 @@ import numpy as np
 
 from convex_consensus.core.arrays import Array
 
+# Up to this many numbers, einsum takes longer to set up than it saves.
+_FEW = 512
+
 
 def norm(vectors: Array, p: float) -> Array:
     """The p-norm along the last axis, for any p >= 1 or infinity."""
     if p == 2:
+        if vectors.size <= _FEW:
+            return np.sqrt(np.add.reduce(vectors * vectors, axis=-1))
         return np.sqrt(np.einsum('...i,...i->...', vectors, vectors))
     sizes = np.abs(vectors)
     if p == 1:

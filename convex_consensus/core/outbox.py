@@ -13,14 +13,17 @@ from convex_consensus.core.arrays import Array
 from convex_consensus.core.frames import MOST_PIECES, PIECE, Packet, fewest_pieces, messages
 from convex_consensus.core.pacer import Pacer
 from convex_consensus.core.wants import link_of, wanted_pieces
+from convex_consensus.core.wire import frame_head
 
 # A frame with more numbers than this, its points aside, is long.
 LONG_FRAME = 4 * PIECE
 # Seconds before the first resend, at least; and the pause that backing off leads to.
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.006, 0.5
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.01, 0.5
 BACK_OFF = 1.5
-# Wants cost little, and a long frame's round says little about the link, so they wait no longer.
-LONGEST_FIRST_WANT = 0.05
+# A want goes round the whole fleet, so a robot that has had no piece yet waits at least this.
+SHORTEST_BLIND_WANT = 0.06
+# A frame's pieces come together, so a gap this long between them means a loss.
+LONGEST_GAP = 0.02
 # Bytes a second that a stalled robot sends, at most, where its timeout allows.
 IDLE_RATE = 2e4
 # How often the last farewell is repeated.
@@ -43,21 +46,23 @@ class Outbox:
     ) -> None:
         self._diameter, self._timeout, self._round_period = diameter, timeout, round_period
         self._own_wants = own_wants
+        self._shortest_pause = SHORTEST_BLIND_WANT if own_wants else SHORTEST_PAUSE
         self._recent: deque[Packet] = deque(maxlen=diameter + 1)
         self._earlier_epoch: list[Packet] = []
         self._farewell: Packet | None = None
         self._relayed: dict[tuple[float, float], Packet] = {}
         self._pacer = Pacer()
+        self._ready: list[bytes] = []
         self._round_times: deque[float] = deque([0.0], maxlen=16)
         self._pieces, self._last_words = MOST_PIECES, 0
-        self._news_at = self._busy_at = 0.0
-        self._pause = self._first_pause = math.inf
+        self._news_at = self._idle_since = 0.0
+        self._pause = math.inf
         self.resends = 0
 
     @property
     def due(self) -> float:
-        """When `flush` next has messages."""
-        return min(self._pacer.due, self._resend_at)
+        """When `flush` next has messages, once it has been called."""
+        return min(self._pacer.due, self._idle_since + self._pause)
 
     def add_frame(self, frame: Packet, now: float) -> None:
         """Send a new frame."""
@@ -98,36 +103,33 @@ class Outbox:
 
     def put_off(self, now: float) -> None:
         """Pieces are still coming, so the fleet is busy and not stalled."""
-        self._busy_at, self._pause = now, min(self._pause, self._first_pause)
+        self._idle_since, self._pause = now, min(self._pause, LONGEST_GAP)
 
     def flush(self, now: float) -> list[bytes]:
         """The messages to publish now."""
-        if now >= self._resend_at:
+        if now >= self._idle_since + self._pause:
             if self._pacer.due == math.inf:
                 self._resend(now)
-            self._busy_at = now
-        return self._pacer.burst(now)
+            self._idle_since = now
+        ready, self._ready = self._ready, []
+        return ready + self._pacer.burst(now) if self._pacer.due <= now else ready
 
     def close(self) -> None:
         """Resend nothing more, until there is a new frame."""
         self._recent.clear()
-        self._earlier_epoch, self._pause, self._first_pause = [], math.inf, math.inf
-
-    @property
-    def _resend_at(self) -> float:
-        return max(self._busy_at, self._news_at + self._round_period) + self._pause
+        self._earlier_epoch, self._pause = [], math.inf
 
     def _add_news(self, packet: Packet, now: float) -> None:
-        self._pacer.cancel('resend')
-        kind = 'frame' if packet.length else 'farewell'
-        self._pacer.add(messages([packet], self._pieces), key=(kind, packet.epoch, packet.round))
+        if self._pacer.due == math.inf and packet.length <= self._pieces * PIECE:
+            self._ready.append(frame_head(*packet[:5]) + packet.numbers.tobytes())
+        else:
+            self._pacer.cancel('resend')
+            key = 'frame' if packet.length else 'farewell', packet.epoch, packet.round
+            self._pacer.add(messages([packet], self._pieces), key)
         # The quickest rounds show the link's own delay; the slow ones show stalls.
         usual = sorted(self._round_times)[len(self._round_times) // 4]
-        longest = LONGEST_FIRST_WANT if self._own_wants else LONGEST_PAUSE
-        self._pause = self._first_pause = min(
-            SHORTEST_PAUSE + 3 * usual, longest, self._timeout / 8
-        )
-        self._news_at = now
+        self._pause = min(self._shortest_pause + 3 * usual, LONGEST_PAUSE, self._timeout / 8)
+        self._news_at, self._idle_since = now, now + self._round_period
 
     def _resend(self, now: float) -> None:
         if self._own_wants:

@@ -32,17 +32,14 @@ class Robot:
         self.layout = frame_layout(task, hearing)
         self.rounds = Rounds(task, hearing, [data], [placement.slot], update)
         self.frame = self.layout.pack(self.rounds.state)
+        self.round = 0
         self.answer = self._read_out()
-
-    @property
-    def round(self) -> int:
-        """How many rounds it has completed."""
-        return self.rounds.round
 
     def advance(self, heard: list[Array]) -> None:
         """Complete this round, given its frame from each in-neighbour, in their fixed order."""
         self.rounds.advance(self.layout.unpack([self.frame, *heard]))
         self.frame = self.layout.pack(self.rounds.state)
+        self.round = self.rounds.round
         self.answer = self._read_out()
 
     def _read_out(self) -> Answer | None:

@@ -76,7 +76,7 @@ class Rounds:
         survey = self.state.survey
         if self.round < self._settings.diameter:
             survey = self._hearing.largest(heard.survey)
-            self._certifier.survey = survey[0]
+            self._certifier.learn(survey[0])
         points = self._next_hulls(heard) if self._settings.share_hull else self._no_points
         self.state = State(shares, ratio(shares), self.state.marks, survey, points)
         self.round += 1
@@ -91,7 +91,7 @@ class Rounds:
             return np.column_stack([estimates, np.ones(len(estimates))])
         shares = self._hearing.total(heard.shares)
         shares *= self._sending
-        if shares[:, -1].min() < _SMALLEST_DENOMINATOR:
+        if shares[shares[:, -1].argmin(), -1] < _SMALLEST_DENOMINATOR:
             raise ConsensusError(
                 'the graph is so one-sided that a denominator underflows. Add links back.'
             )
@@ -114,7 +114,8 @@ class Rounds:
 def frame_layout(task: Task, hearing: Hearing) -> Layout:
     """Where the parts of a state lie in a frame of this task."""
     rule = ALL_RULES[task.rule](Certifier(task, np.empty(0)), hearing)
-    most_points = Layout.HULL_NUMBERS // task.point_width if task.settings.share_hull else 1
+    in_hull = Layout.HULL_NUMBERS // task.point_width
+    most_points = in_hull if task.settings.share_hull else rule.most_points
     survey = SURVEY_WIDTH + task.survey_width
     return Layout(task.width, rule.width, survey, task.point_width, most_points, rule.signed)
 

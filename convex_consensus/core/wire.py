@@ -9,17 +9,24 @@ import struct
 import numpy as np
 
 from convex_consensus.core.arrays import Array
-from convex_consensus.core.frames import FrameError
+from convex_consensus.core.frames import HEADER, VERSION, FrameError
 
 _LITTLE_ENDIAN_CDR = b'\x00\x01\x00\x00'
 # No dimensions, no data offset, the length of the data, and padding to eight bytes.
 _PLAIN = struct.Struct('<4s8xI4x')
+_FRAME_HEAD = struct.Struct(f'{_PLAIN.format}{HEADER}d')
 _MOST_DIMENSIONS = 32
 
 
 def pack(numbers: Array) -> bytes:
     """A message with an empty layout."""
     return _PLAIN.pack(_LITTLE_ENDIAN_CDR, len(numbers)) + numbers.tobytes()
+
+
+def frame_head(fingerprint: int, incarnation: int, epoch: int, round_: int, length: int) -> bytes:
+    """All but the body of a message that is one whole frame, as nearly every message is."""
+    header = VERSION, fingerprint, incarnation, epoch, round_, length, 0, length
+    return _FRAME_HEAD.pack(_LITTLE_ENDIAN_CDR, HEADER + length, *header)
 
 
 def pack_labelled(array: Array, label: str) -> bytes:

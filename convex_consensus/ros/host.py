@@ -19,8 +19,8 @@ from rclpy.subscription import Subscription
 from convex_consensus.core.errors import InputError
 from convex_consensus.ros.waiting import make_waiter
 
-# Python sees a signal only between waits.
-_LONGEST_WAIT = 0.1
+# Seconds between looks at signals, at topics that are not urgent, and at whether all has finished.
+_LOOK = 0.05
 
 
 class Hosted(Node):
@@ -74,6 +74,8 @@ class Host:
         self._executor = SingleThreadedExecutor(context=self.context)
         self._waiter = make_waiter(self.context)
         self._listeners: dict[Subscription, Hosted] = {}
+        self._urgent: list[Subscription] = []
+        self._patient: list[Subscription] = []
         self._dropped: list[tuple[Hosted, Subscription]] = []
         self._lock = threading.Lock()
         self._error: BaseException | None = None
@@ -103,24 +105,31 @@ class Host:
         qos: QoSProfile | int,
         *,
         raw: bool = False,
+        urgent: bool = True,
     ) -> Subscription:
-        """Like `create_subscription`, at a fraction of the cost for each message."""
+        """Like `create_subscription`, at a fraction of the cost for each message.
+
+        A topic that is not `urgent` costs the others nothing: it is looked at 20 times a second.
+        """
         group = self._waiter.group
         subscription = node.create_subscription(
             kind, topic, callback, qos, callback_group=group, raw=raw
         )
         if group is not None:
             self._listeners[subscription] = node
+            (self._urgent if urgent else self._patient).append(subscription)
         return subscription
 
     def drop(self, node: Hosted, subscription: Subscription) -> None:
         """Undo `listen`. The subscription is destroyed once nothing waits on it."""
         self._listeners.pop(subscription, None)
+        self._urgent = [each for each in self._urgent if each is not subscription]
+        self._patient = [each for each in self._patient if each is not subscription]
         self._dropped.append((node, subscription))
 
     def drain(self, seconds: float) -> None:
         """For a node's `close`: wait this long for messages on busy topics, and deliver them."""
-        self._deliver(self._waiter.wait(list(self._listeners), seconds))
+        self._deliver(self._waiter.wait(self._urgent.copy(), seconds))
 
     def run(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Run until all nodes have finished, a signal comes, or `stop` says so; then end ROS."""
@@ -145,33 +154,36 @@ class Host:
 
     def _loop(self, stop: Callable[[], bool]) -> None:
         ready: list[Subscription] = []
-        check_at = 0.0
+        look_at = 0.0
         while not self.interrupted:
             with self._lock:
                 self._deliver(ready)
                 now = time.monotonic()
+                if now >= look_at:
+                    look_at = now + _LOOK
+                    self._tidy_up()
+                    if stop() or all(node.finished for node in self.nodes):
+                        return
+                due = look_at
                 for node in self.nodes:
                     if node.due <= now:
                         node.due = node.tick(now)
-                if now >= check_at:
-                    check_at = now + _LONGEST_WAIT / 2
-                    if stop() or all(node.finished for node in self.nodes):
-                        return
-                due = min(node.due for node in self.nodes)
-                subscriptions = list(self._listeners)
-            pause = min(max(due - time.monotonic(), 0.0), _LONGEST_WAIT)
-            ready = self._waiter.wait(subscriptions, pause)
+                    due = min(due, node.due)
+                subscriptions = self._urgent.copy()
+            ready = self._waiter.wait(subscriptions, max(due - time.monotonic(), 0.0))
 
-    def _deliver(self, ready: list[Subscription]) -> None:
+    def _tidy_up(self) -> None:
         if self._error is not None:
             raise self._error
         while self._dropped:
             node, subscription = self._dropped.pop()
             node.destroy_subscription(subscription)
+        self._deliver(self._patient.copy())
+
+    def _deliver(self, ready: list[Subscription]) -> None:
         for subscription in ready:
-            if (listener := self._listeners.get(subscription)) is not None:
-                for message in self._waiter.take(subscription):
-                    subscription.callback(message)
+            listener = self._listeners.get(subscription)
+            if listener is not None and self._waiter.deliver(subscription):
                 listener.due = -math.inf
 
     def _serve_executor(self) -> None:

@@ -50,7 +50,7 @@ class Managed(LifecycleNodeMixin, Hosted):
         self._declared = (*COMMON, *declared)
         parameters.declare(self, self._declared)
         self.add_on_set_parameters_callback(self._check_change)
-        self._common = parameters.read(self, COMMON)
+        self._read_common()
         self.state = 'unconfigured'
         self.failure = ''
         self._born, self._manager_heard, self._leave_at = time.monotonic(), -math.inf, math.inf
@@ -59,7 +59,8 @@ class Managed(LifecycleNodeMixin, Hosted):
         self._diagnostics = self.create_publisher(
             DiagnosticArray, self.in_fleet(topics.DIAGNOSTICS), 10
         )
-        host.listen(self, String, self.in_fleet(topics.ORDERS), self._on_order, best_effort(1000))
+        orders_topic = self.in_fleet(topics.ORDERS)
+        host.listen(self, String, orders_topic, self._on_order, best_effort(1000), urgent=False)
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = self._refusing_illegal(service.callback)
@@ -91,11 +92,6 @@ class Managed(LifecycleNodeMixin, Hosted):
         """Whether other robots may still need this node, although its own work is over."""
         return False
 
-    @property
-    def timeout(self) -> float:
-        """Seconds without progress before the node gives up."""
-        return self._common['timeout']
-
     def manager_silence(self, now: float) -> float:
         """Seconds since the manager was last heard; infinite if it never was."""
         return now - self._manager_heard
@@ -112,7 +108,7 @@ class Managed(LifecycleNodeMixin, Hosted):
         return not self._common['await_manager'] or now - self._born > self.timeout
 
     def tick(self, now: float) -> float:
-        if self._common['autostart'] and self._phase() == STARTING:
+        if not self._was_active and self._common['autostart'] and not self.failure:
             self._start_itself()
         due = self.work(now) if self.state == 'active' else math.inf
         last = self.last_status
@@ -127,7 +123,7 @@ class Managed(LifecycleNodeMixin, Hosted):
     def on_configure(self, _: Any) -> TransitionCallbackReturn:
         self.failure = ''
         try:
-            self._common = parameters.read(self, COMMON)
+            self._read_common()
             self.set_up(parameters.read(self, self._declared))
         except Exception as error:  # rclpy would swallow it without a word
             cause = error if isinstance(error, InputError) else f'{type(error).__name__}: {error}'
@@ -155,6 +151,10 @@ class Managed(LifecycleNodeMixin, Hosted):
         self.close()
         self._leave_at = time.monotonic() + _LAST_WORDS
         return self._enter('finalized')
+
+    def _read_common(self) -> None:
+        self._common = parameters.read(self, COMMON)
+        self.timeout: float = self._common['timeout']
 
     def _enter(self, state: str) -> TransitionCallbackReturn:
         self.state = state

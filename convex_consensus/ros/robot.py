@@ -67,20 +67,23 @@ class RobotNode(Managed):
 
     def tick(self, now: float) -> float:
         due = super().tick(now)
-        return min(due, self._topics.flush(now)) if self._topics else due
+        return min(due, self._topics.flush(now)) if self._topics and self.result else due
 
     def work(self, now: float) -> float:
         member = self._member
         assert self._topics is not None
         if member.robot is None and not self._start_epoch(now):
-            self._topics.send(member.step(now))
+            for message in member.step(now):
+                self._topics.state.publish(message)
             return min(member.due, now + 0.02) if self._requests else member.due
         while member.due <= now:
-            self._topics.send(member.step(now))
+            for message in member.step(now):
+                self._topics.state.publish(message)
             self._follow(now)
             if member.robot is None:
                 return now
-        self._watch_for_stall(now)
+        if self._stalled_at or now - member.progress_at > self.timeout:
+            self._watch_for_stall(now)
         return member.due
 
     def phase(self) -> str:

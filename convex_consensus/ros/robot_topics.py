@@ -1,7 +1,7 @@
 """The publishers and subscriptions of a robot's node."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 
 from std_msgs.msg import Float64MultiArray
@@ -47,11 +47,6 @@ class RobotTopics:
         ]
         if on_input is not None:
             self._subscriptions.append(listen(topics.INPUT, on_input, MOST_WAITING))
-
-    def send(self, messages: Iterable[bytes]) -> None:
-        """Publish on the state topic."""
-        for message in messages:
-            self.state.publish(message)
 
     def report(self, result: ResultRecord) -> None:
         """Start sending the manager a result, unless one is on its way."""

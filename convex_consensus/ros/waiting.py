@@ -7,7 +7,6 @@ executor.
 
 import os
 import threading
-from collections.abc import Iterator
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
@@ -35,9 +34,9 @@ class ExecutorWaiter:
         self._woken.clear()
         return []
 
-    def take(self, subscription: Subscription) -> Iterator[Any]:
-        """The messages that are there now."""
-        return iter(())
+    def deliver(self, subscription: Subscription) -> bool:
+        """Hand the messages that are there to the callback. Returns whether there were any."""
+        return False
 
     def wake(self) -> None:
         """End the wait, from another thread."""
@@ -79,12 +78,13 @@ class WaitSetWaiter(ExecutorWaiter):
         is_ready = wait_set.is_ready
         return [each for at, each in enumerate(subscriptions) if is_ready('subscription', at)]
 
-    def take(self, subscription: Subscription) -> Iterator[Any]:
+    def deliver(self, subscription: Subscription) -> bool:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
-        for _ in range(_BURST):
+        for count in range(_BURST):
             if (taken := take(kind, raw)) is None:
-                return
-            yield taken[0]
+                return count > 0
+            subscription.callback(taken[0])
+        return True
 
     def wake(self) -> None:
         self._guard.trigger_guard_condition()

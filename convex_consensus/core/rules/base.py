@@ -24,6 +24,8 @@ class Rule(ABC):
     width = 0
     # Whether marks may be below zero.
     signed = False
+    # How many points it puts in a frame, at most, where no hull is shared.
+    most_points = 0
 
     def __init__(self, certifier: Certifier, hearing: Hearing) -> None:
         self.certifier = certifier

@@ -32,6 +32,8 @@ class Centre(Rule):
     bound. Its centre travels as the frame's one point; without a centre it means "give up".
     """
 
+    most_points = 1
+
     def __init__(self, certifier: Certifier, hearing: Hearing) -> None:
         super().__init__(certifier, hearing)
         self.width = self.diameter + 2
