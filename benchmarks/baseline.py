@@ -2,7 +2,9 @@
 
 It has no stopping rule and no checks. `speed.py` starts a fleet of these:
 
-    baseline.py ROBOT ROBOTS DIMENSION ROUNDS SECONDS
+    baseline.py ROBOT ROBOTS DIMENSION ROUNDS SECONDS LATCHED
+
+With LATCHED 0 the QoS is ROS's default; with 1 it is also transient local.
 
 It prints how many rounds it completed after its first, and in how long. Then it stays, for slower
 robots, until it is terminated.
@@ -11,7 +13,7 @@ robots, until it is terminated.
 import sys
 import time
 from collections import defaultdict
-from functools import partial
+from typing import Any
 
 import numpy as np
 import rclpy
@@ -23,20 +25,22 @@ from convex_consensus.core import wire
 from convex_consensus.ros.qos import latched
 
 STEPS = (1, 2)
+# Seconds after which it ends by itself, whatever happens.
+PATIENCE = 240
 
 
 class PushSum:
-    def __init__(self, robot: int, robots: int, dimension: int, rounds: int) -> None:
+    def __init__(self, robot: int, robots: int, dimension: int, rounds: int, qos: Any) -> None:
         self.node = rclpy.create_node(f'baseline_{robot}')
         self.round, self.rounds, self.first_round_at = 0, rounds, 0.0
         self.heard: dict[int, list[np.ndarray]] = defaultdict(list)
-        publisher = partial(self.node.create_publisher, Float64MultiArray)
-        self.publisher = publisher(f'shares_{robot}', latched(robots))
+        self.publisher = self.node.create_publisher(Float64MultiArray, f'shares_{robot}', qos)
         for step in STEPS:
             topic = f'shares_{(robot - step) % robots}'
-            self.node.create_subscription(
-                Float64MultiArray, topic, self.receive, latched(robots), raw=True
-            )
+            self.node.create_subscription(Float64MultiArray, topic, self.receive, qos, raw=True)
+        gives_up = time.monotonic() + PATIENCE
+        while self.publisher.get_subscription_count() < len(STEPS) and time.monotonic() < gives_up:
+            time.sleep(0.01)
         self.send(np.append(np.random.default_rng(robot).random(dimension), 1.0))
 
     def send(self, state: np.ndarray) -> None:
@@ -54,12 +58,13 @@ class PushSum:
 
 
 def main() -> None:
-    robot, robots, dimension, rounds, seconds = map(int, sys.argv[1:])
+    robot, robots, dimension, rounds, seconds, latch = map(int, sys.argv[1:])
     arguments = ['--ros-args', '--disable-external-lib-logs']
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    push_sum, executor = PushSum(robot, robots, dimension, rounds), SingleThreadedExecutor()
+    push_sum = PushSum(robot, robots, dimension, rounds, latched(robots) if latch else robots)
+    executor = SingleThreadedExecutor()
     executor.add_node(push_sum.node)
-    gives_up = time.monotonic() + 240 + seconds
+    gives_up = time.monotonic() + PATIENCE + seconds
     push_sum.node.create_timer(1.0, lambda: None)  # so that the loops below look at the time
 
     def elapsed() -> float:

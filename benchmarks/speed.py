@@ -21,7 +21,7 @@ from convex_consensus.ros import local
 
 ROBOTS, TOLERANCE = 12, 1e-9
 # The baseline is stopped after this long, since under loss it would take many minutes.
-BASELINE_SECONDS = 60
+BASELINE_SECONDS = 45
 LOSSY_LOOPBACK = """
 ip link set dev lo up multicast on
 ip route add 224.0.0.0/4 dev lo
@@ -51,9 +51,9 @@ def real_rate(dimension: int) -> tuple[float, int]:
     return (report['rounds'] - 1) / report['consensus_seconds'], report['rounds']
 
 
-def baseline_rate(dimension: int, rounds: int) -> float:
+def baseline_rate(dimension: int, rounds: int, *, latched: bool = False) -> float:
     script = [sys.executable, str(Path(__file__).with_name('baseline.py'))]
-    rest = [str(each) for each in (ROBOTS, dimension, rounds, BASELINE_SECONDS)]
+    rest = [str(each) for each in (ROBOTS, dimension, rounds, BASELINE_SECONDS, int(latched))]
     environment = {'OPENBLAS_NUM_THREADS': '1', **os.environ}
     robots = [
         subprocess.Popen([*script, str(robot), *rest], stdout=subprocess.PIPE, env=environment)
@@ -68,46 +68,47 @@ def baseline_rate(dimension: int, rounds: int) -> float:
             robot.wait()
 
 
-def measure(dimension: int, repeats: int, *, baseline: bool) -> list[float]:
-    """Median rounds a second of the real node and of the baseline, run by turns."""
+def measure(dimension: int, repeats: int, baselines: list[bool]) -> list[float]:
+    """Median rounds a second of the real node and of each baseline (latched or not)."""
     rates = []
     for _ in range(repeats):
         real, rounds = real_rate(dimension)
-        rates.append([real, baseline_rate(dimension, rounds) if baseline else 0.0])
+        rates.append([real, *(baseline_rate(dimension, rounds, latched=b) for b in baselines)])
     return np.median(rates, axis=0).tolist()
 
 
-def measure_with_loss(percent: int, repeats: int, *, baseline: bool) -> list[float]:
-    inner = [sys.executable, __file__, f'--repeats={repeats}', f'--inside={int(baseline)}']
+def measure_with_loss(percent: int, baselines: list[bool]) -> list[float]:
+    inner = [sys.executable, __file__, f'--inside={json.dumps(baselines)}']
     words = ['unshare', '--net', 'sh', '-euc', LOSSY_LOOPBACK, str(percent), *inner]
     return json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout)
 
 
+def rates(name: str, real: float, baseline: float) -> str:
+    return f'{name}: {real:.3g} against {baseline:.3g} rounds a second'
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('--repeats', type=int, default=3)
-    parser.add_argument('--inside', type=int, help=argparse.SUPPRESS)
+    parser.add_argument('--repeats', type=int, default=7, help='of the rows without loss')
+    parser.add_argument('--inside', type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.inside is not None:
-        print(measure(10, options.repeats, baseline=bool(options.inside)))
+        print(measure(10, 1, options.inside))
         return 0
 
     targets = Targets()
-
-    def compare(name: str, least: float, real: float, baseline: float) -> None:
-        rates = f'{name}: {real:.3g} against {baseline:.3g} rounds a second'
-        targets.at_least(rates, least, real / baseline)
-
     with local.claimed_domain() as domain:
         local.enter(domain)
         for dimension, least in (10, 2), (3072, 1.5):
-            compare(f'd = {dimension}', least, *measure(dimension, options.repeats, baseline=True))
+            real, baseline = measure(dimension, options.repeats, [False])
+            targets.at_least(rates(f'd = {dimension}', real, baseline), least, real / baseline)
         if os.geteuid() != 0:
             print('The lossy rows need root, and were skipped.')
-        else:
-            compare('10% loss', 100, *measure_with_loss(10, options.repeats, baseline=True))
-            rate = measure_with_loss(30, options.repeats, baseline=False)[0]
-            targets.note('30% loss: finishes; rounds a second', rate)
+            return targets.exit_code
+        real, baseline, latched = measure_with_loss(10, [False, True])
+        targets.at_least(rates('10% loss', real, baseline), 100, real / baseline)
+        targets.note(rates('10% loss, baseline transient local', real, latched), real / latched)
+        targets.note('30% loss: it finishes, at rounds a second', *measure_with_loss(30, []))
     return targets.exit_code
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNodeMixin, TransitionCallbackReturn
@@ -25,6 +26,15 @@ COMMON = (
     Declared('autostart', False, 'Configure and activate without being asked.'),
     Declared('await_manager', True, 'Once finished, stay until a late manager could have come.'),
 )
+_LEGAL = {
+    'unconfigured': (Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_UNCONFIGURED_SHUTDOWN),
+    'inactive': (
+        Transition.TRANSITION_ACTIVATE,
+        Transition.TRANSITION_CLEANUP,
+        Transition.TRANSITION_INACTIVE_SHUTDOWN,
+    ),
+    'active': (Transition.TRANSITION_DEACTIVATE, Transition.TRANSITION_ACTIVE_SHUTDOWN),
+}
 # Seconds that a node stays after it is shut down, for its last messages to leave.
 _LAST_WORDS = 0.2
 
@@ -214,14 +224,15 @@ class Managed(LifecycleNodeMixin, Hosted):
         return SetParametersResult(successful=True)
 
     def _refusing_illegal(self, change_state: Callable[..., Any]) -> Callable[..., Any]:
-        """Some releases of rclpy let an illegal transition end the process."""
+        """Some releases of rclpy let an illegal transition end the process.
+
+        It is no cause for alarm either: over a lossy link, requests come twice.
+        """
 
         def guarded(request: Any, response: Any) -> Any:
-            try:
+            if request.transition.label or request.transition.id in _LEGAL.get(self.state, ()):
                 return change_state(request, response)
-            except RuntimeError:
-                self.get_logger().warning(f'refused a transition that {self.state} does not have')
-                response.success = False
-                return response
+            response.success = False
+            return response
 
         return guarded
