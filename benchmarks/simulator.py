@@ -7,6 +7,7 @@ processor's cache, which flatters it.
 """
 
 import argparse
+import itertools
 import sys
 import time
 import tracemalloc
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix, identity
+from targets import Targets
 
 from convex_consensus.core.network import Network
 from convex_consensus.scenario import graphs
@@ -79,25 +81,16 @@ def main() -> int:
             f'| {cost.robots:,} | {cost.rounds} | {1e3 * cost.round_seconds:.1f} '
             f'| {1e3 * cost.product_seconds:.2f} | {cost.peak_bytes / 1e6:.0f} |'
         )
-    small, middle, big = costs
-    rows = [
-        (f'round / product, {robots:,} robots', 8, middle.round_seconds / middle.product_seconds)
-    ]
-    step = f'{big.robots:,} / {middle.robots:,} robots'
-    rows.append((f'time a round, {step}', 15, big.round_seconds / middle.round_seconds))
-    rows.append((f'memory, {step}', 12, big.peak_bytes / middle.peak_bytes))
-    print('\n| ratio | target | measured |\n|---|---|---|')
-    for name, most, measured in rows:
-        print(
-            f'| {name} | at most {most} | {measured:.1f}{"" if measured <= most else " MISSED"} |'
-        )
-    print(
-        f'\nFrom {small.robots:,} to {middle.robots:,} robots, a round grows '
-        f'{middle.round_seconds / small.round_seconds:.1f} times, the bare product '
-        f'{middle.product_seconds / small.product_seconds:.1f} times, and memory '
-        f'{middle.peak_bytes / small.peak_bytes:.1f} times.'
-    )
-    return int(any(measured > most for _, most, measured in rows))
+    print()
+    targets, middle = Targets(), costs[1]
+    ratio = middle.round_seconds / middle.product_seconds
+    targets.at_most(f'a round / the bare product, {robots:,} robots', 8, ratio)
+    for small, big in itertools.pairwise(costs):
+        step = f'{big.robots:,} / {small.robots:,} robots'
+        targets.at_most(f'time a round, {step}', 15, big.round_seconds / small.round_seconds)
+        targets.note(f'the bare product, {step}', big.product_seconds / small.product_seconds)
+        targets.at_most(f'memory, {step}', 12, big.peak_bytes / small.peak_bytes)
+    return targets.exit_code
 
 
 if __name__ == '__main__':

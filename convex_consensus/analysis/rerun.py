@@ -15,7 +15,7 @@ from convex_consensus.core.robot import Robot
 from convex_consensus.core.settings import Settings
 from convex_consensus.core.task import Task
 from convex_consensus.tasks import make_task
-from convex_consensus.tasks.checks import check_settings
+from convex_consensus.tasks.checks import check_placement, check_settings
 from convex_consensus.tasks.function import BUILT_IN
 
 
@@ -37,21 +37,13 @@ def task_of(settings: Settings) -> Task:
 
 def check_start(start: StartRecord) -> None:
     """Raises InputError for a record that no robot can have made."""
-    settings, placement = start.settings, start.placement
+    settings = start.settings
     check_settings(settings)
     rows = settings.task in ('hull', 'least_squares')
     data = as_numbers(start.array, 'its data')
     if data.ndim != 1 + rows or data.shape[-1] != settings.dimension:
         raise InputError(f'its data has shape {data.shape} in dimension {settings.dimension}.')
-    weights, heard = placement.weights, len(placement.in_neighbours)
-    if (
-        len({*placement.in_neighbours, placement.name}) != heard + 1
-        or not 0 <= placement.out_degree < 2**31
-        or not 0 <= placement.slot < (settings.slots if settings.task == 'function' else 2**31)
-        or len(weights) not in (0, heard + 1)
-        or not all(0 < weight <= 1 for weight in weights)
-    ):
-        raise InputError('no graph has such a place.')
+    check_placement(start.placement, settings)
 
 
 class Rerun:

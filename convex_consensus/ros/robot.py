@@ -23,6 +23,7 @@ from convex_consensus.ros.requests import Request, Requests
 from convex_consensus.ros.robot_topics import RobotTopics
 from convex_consensus.ros.status import DONE, FAILED, IDLE, RUNNING, STALLED, Status
 from convex_consensus.tasks import make_task
+from convex_consensus.tasks.checks import check_placement
 
 # Seconds that a robot past its timeout still waits for a live manager to regroup the fleet.
 _GRACE = 3.0
@@ -141,7 +142,7 @@ class RobotNode(Managed):
             member.task.settings, diameter=order.diameter, slots=order.slots, run=order.run
         )
         try:
-            robot_parameters.check_placement(order.placement, settings)
+            check_placement(order.placement, settings)
             if not set(order.placement.in_neighbours) <= set(self._placement.in_neighbours):
                 raise InputError('it names a robot that is no in-neighbour.')
         except InputError as error:

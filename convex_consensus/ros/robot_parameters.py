@@ -10,7 +10,7 @@ from convex_consensus.core.arrays import Array, as_numbers
 from convex_consensus.core.errors import InputError
 from convex_consensus.core.settings import Placement, Settings
 from convex_consensus.ros.parameters import Declared
-from convex_consensus.tasks.checks import check_settings
+from convex_consensus.tasks.checks import check_placement, check_settings
 from convex_consensus.tasks.plugins import Plugins, load_plugins
 
 PARAMETERS = (
@@ -57,20 +57,6 @@ def placement_in(values: dict[str, Any], name: str, settings: Settings) -> Place
     )
     check_placement(placement, settings)
     return placement
-
-
-def check_placement(placement: Placement, settings: Settings) -> None:
-    """Refuse what no strongly connected graph can give."""
-    heard, weights = placement.in_neighbours, placement.weights
-    if len({*heard, placement.name}) != len(heard) + 1:
-        raise InputError('in_neighbours must name each robot once, and not this one.')
-    counts = len(heard), placement.out_degree, settings.diameter
-    if min(counts) <= 0 and any(counts):
-        raise InputError('in_neighbours, out_degree and diameter must all be given, or none.')
-    if weights and (len(weights) != len(heard) + 1 or not all(0 < w <= 1 for w in weights)):
-        raise InputError('weights must hold one number in (0, 1] for it and each in-neighbour.')
-    if settings.task == 'function' and not 0 <= placement.slot < settings.slots:
-        raise InputError('slot must be at least 0 and below slots.')
 
 
 def plugins_in(values: dict[str, Any], settings: Settings) -> Plugins:

@@ -12,7 +12,7 @@ from convex_consensus.core.hearing import OneListener
 from convex_consensus.core.protocols import PROTOCOLS
 from convex_consensus.core.rounds import frame_layout
 from convex_consensus.core.rules import RULES
-from convex_consensus.core.settings import Settings
+from convex_consensus.core.settings import Placement, Settings
 from convex_consensus.core.task import Task
 from convex_consensus.tasks import TASKS, make_task
 from convex_consensus.tasks.function import BUILT_IN
@@ -89,6 +89,20 @@ def check_fleet_fits(task: Task, robots: int) -> None:
             f'{MAX_NUMBERS:,}. Use fewer robots or dimensions{lighter}.',
             ('robots',),
         )
+
+
+def check_placement(placement: Placement, settings: Settings) -> None:
+    """Refuse what no strongly connected graph can give."""
+    heard, weights = placement.in_neighbours, placement.weights
+    if len({*heard, placement.name}) != len(heard) + 1:
+        raise InputError('in_neighbours must name each robot once, and not this one.')
+    counts = len(heard), placement.out_degree, settings.diameter
+    if (min(counts) <= 0 and any(counts)) or max(counts) >= 2**31:
+        raise InputError('in_neighbours, out_degree and diameter must all be given, or none.')
+    if weights and (len(weights) != len(heard) + 1 or not all(0 < w <= 1 for w in weights)):
+        raise InputError('weights must hold one number in (0, 1] for it and each in-neighbour.')
+    if not 0 <= placement.slot < (settings.slots or 2**31):
+        raise InputError('slot must be at least 0 and below slots.')
 
 
 def check_hull_is_quick(task: Task, data: Sequence[Array]) -> None:
