@@ -4,11 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from convex_consensus.analysis.audit import Audit
 from convex_consensus.analysis.contents import Fleet
-from convex_consensus.core.records import STOPPED, ResultRecord
+from convex_consensus.core.records import STOPPED
 from convex_consensus.scenario.report import Report
 
 
@@ -19,7 +17,7 @@ def report_of(audit: Audit, fleet: Fleet, damage: Sequence[str] = ()) -> Report:
     report = Report('certified', task, finite(tolerance) or None, lost=list(epoch.first.lost))
     if managers.get('status') == 'failed':
         report.fail(str(managers.get('reason')))
-    report.add_results({n: each for n, each in epoch.results.items() if _is_printable(each)})
+    report.add_results({n: each for n, each in epoch.results.items() if each.is_sound})
     if epoch.regrouped and len(epoch.results) < len(epoch.starts):
         report.fail('the fleet regrouped before every robot had an answer.')
     if isinstance(managers.get('lost'), list):
@@ -60,11 +58,6 @@ def replaces(new: Report, old: Report, *, serve: bool) -> bool:
 def finite(value: Any) -> float | None:
     """`value` if it is a number that JSON can hold."""
     return value if isinstance(value, float) and math.isfinite(value) else None
-
-
-def _is_printable(result: ResultRecord) -> bool:
-    numbers = [result.seconds, result.error_bound if result.certified else 0.0]
-    return None not in map(finite, numbers) and bool(np.isfinite(result.array).all())
 
 
 def _lacking(fleet: Fleet, damage: Iterable[str], missing: Sequence[str]) -> str:

@@ -94,6 +94,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         return _complain(_missing(error.name or ''), 2)
     except KeyboardInterrupt:
+        if options.get('json'):
+            print('{"status": "failed", "reason": "interrupted.", "robots": {}}')
         return _complain('interrupted.', 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains again on exit

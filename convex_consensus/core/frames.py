@@ -170,8 +170,10 @@ class Layout:
         # On a few numbers, plain Python is several times quicker than numpy.
         short = len(body) <= PIECE
         numbers = body.tolist() if short else body
-        if not (math.hypot(*numbers) if short else np.abs(body).max()) < _LARGEST_NUMBER:
+        size = math.hypot(*numbers) if short else np.abs(body).max()
+        if not size < _LARGEST_NUMBER:
             raise FrameError('numbers that are not finite')
         unsigned = self.width + 1 + (self.marks if self.signed_marks else 0)
-        if numbers[self.width] <= 0 or min(numbers[unsigned : self.fixed]) < 0:
+        overflows = size >= _LARGEST_NUMBER * min(numbers[self.width], 1.0)  # in the ratio
+        if overflows or min(numbers[unsigned : self.fixed]) < 0:
             raise FrameError('numbers that are out of range')

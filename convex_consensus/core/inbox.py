@@ -9,6 +9,7 @@ from convex_consensus.core.wire import frame_head
 
 # An epoch and a round.
 Moment = tuple[int, int]
+RESTARTED = 'frames from a second start of itself'
 _NOTHING = (-1, 0), b'', -1
 
 
@@ -30,6 +31,10 @@ class Inbox:
         # The epoch and the count of the latest farewell.
         self.farewell: Moment = (-1, 0)
 
+    def trusts(self, incarnation: int) -> bool:
+        """Whether frames of this incarnation may still be used in this epoch."""
+        return not self._pinned or incarnation == self.incarnation
+
     def accept_expected(self, message: bytes, now_at: Moment) -> bool:
         """A short cut for the usual message: the next frame, whole. Returns whether it was."""
         moment, head, size = self._expected
@@ -45,8 +50,8 @@ class Inbox:
         """Keep `packet` if a robot at `now_at` will need it. Returns whether it was news."""
         moment = packet.epoch, packet.round
         stranger = packet.incarnation != self.incarnation
-        if stranger and self._pinned:
-            raise FrameError('frames from a second start of itself')
+        if not self.trusts(packet.incarnation):
+            raise FrameError(RESTARTED)
         if not packet.length:
             if not (stranger or len(packet.numbers)) and packet.epoch <= now_at[0]:
                 self.farewell = max(self.farewell, moment)

@@ -18,6 +18,9 @@ from convex_consensus.core.settings import Placement
 from convex_consensus.core.task import Task
 from convex_consensus.core.wants import Wants
 
+# No fleet gets this far, and a header still has room to count on from it.
+MOST_EPOCHS = 2**48
+
 
 def fresh_epoch(epoch: int) -> int:
     """The epoch after an abandoned one: so far ahead that nobody takes it for the next in line."""
@@ -59,6 +62,7 @@ class Member:
         self.progress_at = self._next_round_at = 0.0
         self._farewell: tuple[int, int] | None = None
         self._unsent = False
+        self._carried_since = math.inf
         self._data: Array | None = None
         self.robot: Robot | None = None
         # How many rounds of this epoch it has completed.
@@ -74,7 +78,7 @@ class Member:
         """Enter the current epoch with this robot's own data."""
         self.robot = Robot(self.task, self.placement, data, self._update)
         self._data, self._unsent, self._farewell, self.progress_at = data, True, None, now
-        self.round, self.due = 0, -math.inf
+        self.round, self.due, self._carried_since = 0, -math.inf, math.inf
 
     def receive(self, sender: str, message: bytes, now: float) -> None:
         """Take a message from an in-neighbour. Whatever is wrong with it is only counted."""
@@ -119,6 +123,16 @@ class Member:
         return self.robot.answer if self.robot and not self._unsent else None
 
     @property
+    def stalled_since(self) -> float:
+        """When it last made progress.
+
+        After a skip, the first D rounds are none: they pass even if some robot is gone.
+        """
+        if self.round > self._diameter:
+            return self.progress_at
+        return min(self.progress_at, self._carried_since)
+
+    @property
     def quiet(self) -> bool:
         """Whether it has nothing left to send, so that no other robot needs it."""
         return self.due == math.inf
@@ -136,7 +150,7 @@ class Member:
 
     def stall(self, now: float) -> str:
         """Why it has made no progress for `timeout` seconds; empty if it has."""
-        if now - self.progress_at < self.timeout or not self.waiting_for():
+        if now - self.stalled_since < self.timeout or not self.waiting_for():
             return ''
         silent = self.silent(now - self.timeout / 2)
         causes = [
@@ -216,15 +230,19 @@ class Member:
         return (epoch, new) if new > count else None
 
     def _has_skipped_ahead(self, inbox: Inbox, packet: Packet) -> bool:
-        if packet.epoch <= self.epoch + 1 or packet.round:
+        if packet.round or not self.epoch + 1 < packet.epoch < MOST_EPOCHS:
             return False
-        return inbox.incarnation in (None, packet.incarnation)
+        if not packet.length:  # only a want may stand in for the first frame
+            return len(packet.numbers) > 0 and inbox.trusts(packet.incarnation)
+        self.layout.check_length(packet.length)
+        return inbox.trusts(packet.incarnation)
 
     def _skip_to(self, epoch: int, now: float) -> None:
-        data = self._data if self.robot else None
+        data, since = self._data if self.robot else None, self.stalled_since
         self._begin(epoch)
         if data is not None:
             self.start(data, now)
+            self._carried_since = since
 
     def _begin(self, epoch: int) -> None:
         self.epoch, self.round, self.robot = epoch, 0, None

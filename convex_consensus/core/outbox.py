@@ -103,7 +103,8 @@ class Outbox:
 
     def put_off(self, now: float) -> None:
         """Pieces are still coming, so the fleet is busy and not stalled."""
-        self._idle_since, self._pause = now, min(self._pause, LONGEST_GAP)
+        if self._pause < math.inf:
+            self._idle_since, self._pause = now, min(self._pause, LONGEST_GAP)
 
     def flush(self, now: float) -> list[bytes]:
         """The messages to publish now."""

@@ -40,7 +40,7 @@ class Record:
             version = facts['version']
             if version == VERSION:
                 return from_plain(cls, {**facts, 'array': array})
-        except (KeyError, TypeError, ValueError, RecursionError):
+        except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
             raise FrameError('a malformed record') from None
         raise FrameError(f'a record in format version {version}, where {VERSION} is known')
 
@@ -83,6 +83,15 @@ class ResultRecord(Record):
     def certified(self) -> bool:
         """Whether there is an answer."""
         return self.status == 'certified'
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it is either a reason or an answer with a bound, in finite numbers."""
+        numbers = self.seconds, self.error_bound if self.certified else 0.0
+        finite = all(each is not None and math.isfinite(each) for each in numbers)
+        return (
+            finite and self.certified != bool(self.reason) and bool(np.isfinite(self.array).all())
+        )
 
 
 @dataclass(frozen=True)

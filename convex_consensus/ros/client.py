@@ -45,7 +45,7 @@ class Client:
     """Gives vectors to the robot in `namespace`, which defaults to that of `node`.
 
     Each vector enters one epoch, with one vector from every other robot. The client has a thread
-    of its own, so `average` may be called from anywhere, whether or not `node` is spinning.
+    of its own, so `average` may be called from the callbacks of `node`, spinning or not.
     """
 
     def __init__(self, node: Node, namespace: str = '') -> None:
@@ -88,6 +88,8 @@ class Client:
 
     def average(self, vector: ArrayLike, timeout: float | None = 60.0) -> Average:
         """Submit `vector` and wait. Raises ConsensusError, also after `timeout` seconds."""
+        if threading.current_thread() is self._thread:
+            raise ConsensusError("a future's callback cannot wait for a result. Use `submit`.")
         future = self.submit(vector)
         if not wait([future], timeout).done:
             raise ConsensusError(
@@ -111,10 +113,12 @@ class Client:
         self.close()
 
     def _spin(self) -> None:
-        with suppress(ExternalShutdownException):
-            while not self._closed and self._node.context.ok():
-                self._executor.spin_once()
-        self._fail_all()
+        try:
+            with suppress(ExternalShutdownException):
+                while not self._closed and self._node.context.ok():
+                    self._executor.spin_once()
+        finally:
+            self._fail_all()
 
     def _fail_all(self) -> None:
         with self._lock:

@@ -50,6 +50,8 @@ class Results:
     def _receive(self, name: str, unwrapper: Unwrapper, message: bytes) -> None:
         try:
             if (content := unwrapper.add(message)) is not None:
-                self._latest[name] = ResultRecord.decode(content)
+                if not (result := ResultRecord.decode(content)).is_sound:
+                    raise FrameError('a malformed result')
+                self._latest[name] = result
         except FrameError as error:
             self._logger.warning(f'{name!r} sent {error}', throttle_duration_sec=5)

@@ -10,7 +10,7 @@ from convex_consensus.core import topics, wire
 from convex_consensus.core.errors import InputError
 from convex_consensus.core.frames import NO_BODY, FrameError
 from convex_consensus.core.hull import load_solvers
-from convex_consensus.core.member import Member, fresh_epoch
+from convex_consensus.core.member import MOST_EPOCHS, Member, fresh_epoch
 from convex_consensus.core.records import STOPPED, HullRecord, ResultRecord, StartRecord
 from convex_consensus.core.robot import Answer
 from convex_consensus.core.settings import Placement, Settings
@@ -23,7 +23,7 @@ from convex_consensus.ros.requests import Request, Requests
 from convex_consensus.ros.robot_topics import RobotTopics
 from convex_consensus.ros.status import DONE, FAILED, IDLE, RUNNING, STALLED, Status
 from convex_consensus.tasks import make_task
-from convex_consensus.tasks.checks import check_placement
+from convex_consensus.tasks.checks import check_placement, check_settings
 
 # Seconds that a robot past its timeout still waits for a live manager to regroup the fleet.
 _GRACE = 3.0
@@ -83,7 +83,7 @@ class RobotNode(Managed):
             self._follow(now)
             if member.robot is None:
                 return now
-        if self._stalled_at or now - member.progress_at > self.timeout:
+        if self._stalled_at or now - member.stalled_since > self.timeout:
             self._watch_for_stall(now)
         return member.due
 
@@ -105,7 +105,7 @@ class RobotNode(Managed):
         if order.kind == orders.REPORT and self._topics and self.result:
             self._topics.report(self.result)
         elif order.kind == orders.ABORT and self.phase() != FAILED:
-            self._give_up(order.reason)
+            self._give_up(order.reason or 'the manager ended the run.')
         elif (
             order.kind == orders.REGROUP
             and order.incarnation == self._incarnation
@@ -143,12 +143,15 @@ class RobotNode(Managed):
         )
         try:
             check_placement(order.placement, settings)
+            check_settings(settings)
             if not set(order.placement.in_neighbours) <= set(self._placement.in_neighbours):
                 raise InputError('it names a robot that is no in-neighbour.')
         except InputError as error:
             self.get_logger().warning(f'refused an order: {error}', throttle_duration_sec=5)
             return
-        epoch = order.epoch if order.epoch > member.epoch else fresh_epoch(member.epoch)
+        epoch = (
+            order.epoch if member.epoch < order.epoch < MOST_EPOCHS else fresh_epoch(member.epoch)
+        )
         self._lost = order.lost
         self._join(settings, order.placement, epoch)
         if self._request is not None:

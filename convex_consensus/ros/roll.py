@@ -49,7 +49,8 @@ class Roll:
         new = bool(incarnation) and incarnation not in known
         if new or silence == float('inf'):
             self._last_arrival = now
-        back = name in self.lost and (new or silence > self._scenario.timeout / 2)
+        resumed = self.robots[name].status.phase == PAUSED and status.state == 'active'
+        back = name in self.lost and (new or resumed or silence > self._scenario.timeout / 2)
         if status.phase != FAILED and (back or (new and known)):
             self._returned.add(name)
         if new:
@@ -71,7 +72,10 @@ class Roll:
                     'Give every machine the same scenario file.'
                 )
                 return False
-        if not (gone or self._returned or foreign):
+        # A robot may have restarted before this manager came; its out-neighbours know.
+        current = (each for each in told.values() if each.facts['run'] == self.settings.run)
+        restarted = any(status.names('restarted') for status in current)
+        if not (gone or self._returned or foreign or restarted):
             return False
         lost, self._returned = (set(self.lost) | gone) - self._returned, set()
         return self._regroup(tuple(name for name in self.robots if name in lost))

@@ -76,7 +76,15 @@ def test_records_survive_the_trip():
 
 @pytest.mark.parametrize(
     'label',
-    ['', '[]', '{"version": 1}', '{"version": 2}', '{"version": 1, "epoch": "x"}', '[' * 9999],
+    [
+        '',
+        '[]',
+        '{"version": 1}',
+        '{"version": 2}',
+        '{"version": 1, "epoch": "x"}',
+        '[' * 9999,
+        '{"version": 1, "seconds": 1' + '0' * 400 + '}',
+    ],
 )
 def test_a_label_that_is_no_record_is_refused(label):
     with pytest.raises(FrameError):

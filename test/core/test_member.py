@@ -214,3 +214,38 @@ def test_servers_find_each_other_again_after_an_abandoned_epoch():
     assert all(first[robot][0].reason for robot in range(4))
     for (answer,) in serve(network, inputs[:, 1:], until=100).values():
         assert np.linalg.norm(answer.value - inputs[:, 1].mean(axis=0)) <= 1e-4
+
+
+def test_robot_that_gave_up_stays_quiet_when_a_late_piece_comes():
+    problem = ring(dimension=400)
+    sender, member = start_members(problem, timeout=5)[:2]
+    member.step(0.0)
+    member.abandon('too late')
+    (packet,) = frames.decode(wire.unpack(sender.step(0.0)[0]))
+    member.receive(0, wire.pack(next(frames.messages([packet], 1))), 9.0)
+    assert (member.step(9.0), member.quiet) == ([], True)
+
+
+def test_every_server_keeps_failing_in_time_while_a_robot_is_dead():
+    problem = ring()
+    members = [make_member(problem, robot, serve=True, timeout=5) for robot in range(4)]
+    answers = serve(links(members, delay=0.02), np.ones((4, 50, 4)), until=52)
+    assert all(len(own) >= 5 and all(each.reason for each in own) for own in answers.values())
+
+
+def test_server_follows_a_restarted_neighbour_that_has_skipped_ahead():
+    problem = ring()
+    member = make_member(problem, 1, serve=True)
+    for incarnation, epoch in (1, 0), (2, 4000), (2, 2**53 - 1):
+        sender = make_member(problem, 0, incarnation=incarnation, epoch=epoch)
+        sender.start(problem.data[0], 0.0)
+        member.receive(0, sender.step(0.0)[0], 0.0)
+    assert (member.epoch, dict(member.refused)) == (4000, {(0, 'frames from too far ahead'): 1})
+
+
+def test_denominator_that_would_overflow_the_estimate_is_refused():
+    sender, member = start_members(ring(dimension=2, stop='hull'))[:2]
+    numbers = wire.unpack(sender.step(0.0)[0]).copy()
+    numbers[frames.HEADER + 2] = 5e-324
+    member.receive(0, wire.pack(numbers), 0.0)
+    assert dict(member.refused) == {(0, 'numbers that are out of range'): 1}

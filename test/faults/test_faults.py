@@ -127,14 +127,19 @@ def test_every_robot_fails_in_time_where_the_survivors_cannot_go_on(lab, manager
         assert 'cannot reach' in reports['bravo']['reason']
 
 
-def test_restarted_robot_joins_the_next_epoch_with_its_new_value(lab):
-    run = Run(lab, round_period=0.2).start('manager', *NAMES)
-    run.wait_for_round('manager')
+@pytest.mark.parametrize('early', [['manager'], []], ids=['manager first', 'manager last'])
+def test_restarted_robot_joins_the_next_epoch_with_its_new_value(lab, early):
+    run = Run(lab, round_period=0.2).start(*early, *NAMES)
+    run.wait_for_round(*early or ['delta'])
     run.kill('delta')
     old = str(run.values['delta'][0])
     run.values['delta'][0] = 7.0
     run.path.write_text(run.path.read_text().replace(old, '7.0'))
-    run.start('delta').assert_certified()
+    run.start('delta')
+    if not early:
+        wait_until(lambda: 'a second start' in run.commands['alpha'].stderr)
+        run.start('manager')
+    run.assert_certified()
 
 
 def test_robots_finish_when_the_manager_is_killed(lab):
