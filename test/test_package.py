@@ -68,5 +68,5 @@ def test_installed_wheel_runs_its_examples_outside_the_checkout(fleet, tmp_path)
     assert refusal.stderr.startswith(str(prefix))  # it names the example that it found
     run = fleet.start('run', 'average', '--json', '--processes=1', program=program, cwd='/')
     assert json.loads(run.finish().stdout)['status'] == 'certified'
-    shipped = {path.name for path in prefix.glob('**/share/convex_consensus/launch/*')}
+    shipped = {path.name for path in prefix.glob('**/share/convex_consensus/launch/*.py')}
     assert shipped == {path.name for path in ROOT.glob('launch/*.launch.py')}

@@ -88,7 +88,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     name = options.pop('command')
     if name not in ('analyze', 'check', 'simulate'):
         options['ros_arguments'] = words[split:]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.default_int_handler)
     try:
         return _run(name, options)
     except ModuleNotFoundError as error:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from convex_consensus.analysis.bag import Bag
 from convex_consensus.analysis.playlist import Playlist
 from convex_consensus.core.errors import InputError
+from convex_consensus.ros import signals
 from convex_consensus.ros.host import Host
 from convex_consensus.ros.replay import Player
 from convex_consensus.ros.visualizer import VisualizerNode
@@ -38,4 +39,4 @@ def replay(
     print(f'playing under {host.namespace or "/"} at {rate:g} times the pace', file=sys.stderr)
     host.run(stop=lambda: player.finished)
     print(f'played {player.played:,} messages', file=sys.stderr)
-    return 1 if host.interrupted else 0
+    return 1 if signals.interrupted.is_set() else 0

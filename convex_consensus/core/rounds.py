@@ -76,7 +76,7 @@ class Rounds:
         survey = self.state.survey
         if self.round < self._settings.diameter:
             survey = self._hearing.largest(heard.survey)
-            self._certifier.learn(survey[0])
+            self._certifier.learn(survey.max(axis=0))
         points = self._next_hulls(heard) if self._settings.share_hull else self._no_points
         self.state = State(shares, ratio(shares), self.state.marks, survey, points)
         self.round += 1

@@ -1,7 +1,6 @@
 """The loop of one process, which any number of nodes share."""
 
 import math
-import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -17,10 +16,13 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 
 from convex_consensus.core.errors import InputError
+from convex_consensus.ros import signals
 from convex_consensus.ros.waiting import make_waiter
 
 # Seconds between looks at signals, at topics that are not urgent, and at whether all has finished.
 _LOOK = 0.05
+# Seconds for others to take the last messages: DDS drops those of a publisher that has gone.
+_LAST_WORDS = 0.3
 
 
 class Hosted(Node):
@@ -59,6 +61,7 @@ class Host:
     """
 
     def __init__(self, ros_arguments: Sequence[str] = ()) -> None:
+        signals.catch()
         self.context = Context()
         try:
             rclpy.init(
@@ -70,7 +73,6 @@ class Host:
             raise InputError(f'ROS 2 could not start: {error}') from None
         self.namespace = _namespace_in(ros_arguments)
         self.nodes: list[Hosted] = []
-        self.interrupted = False
         self._executor = SingleThreadedExecutor(context=self.context)
         self._waiter = make_waiter(self.context)
         self._listeners: dict[Subscription, Hosted] = {}
@@ -134,7 +136,6 @@ class Host:
     def run(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Run until all nodes have finished, a signal comes, or `stop` says so; then end ROS."""
         executor = threading.Thread(target=self._serve_executor, daemon=True)
-        self._catch_signals()
         try:
             executor.start()
             self._loop(stop)
@@ -143,19 +144,18 @@ class Host:
                 for node in reversed(self.nodes):
                     node.close()
                 self.nodes, nodes = [], self.nodes
+            time.sleep(_LAST_WORDS)
             self._executor.shutdown()
             executor.join()
             for node in nodes:
                 node.destroy_node()
             self.context.try_shutdown()
-            # The process is ending anyway. A late signal would only cut off its result.
-            for number in signal.SIGINT, signal.SIGTERM:
-                signal.signal(number, signal.SIG_IGN)
+            signals.ignore()
 
     def _loop(self, stop: Callable[[], bool]) -> None:
         ready: list[Subscription] = []
         look_at = 0.0
-        while not self.interrupted:
+        while not signals.interrupted.is_set():
             with self._lock:
                 self._deliver(ready)
                 now = time.monotonic()
@@ -202,16 +202,6 @@ class Host:
             pass
         except BaseException as error:
             self._error = error
-
-    def _catch_signals(self) -> None:
-        def interrupt(*_: object) -> None:
-            self.interrupted = True
-
-        numbers = [signal.SIGINT, signal.SIGTERM]
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-            numbers.append(signal.SIGHUP)
-        for number in numbers:
-            signal.signal(number, interrupt)
 
 
 def _namespace_in(ros_arguments: Sequence[str]) -> str:

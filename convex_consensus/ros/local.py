@@ -2,7 +2,6 @@
 
 import os
 import random
-import signal
 import socket
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from convex_consensus.core.errors import InputError
+from convex_consensus.ros import signals
 from convex_consensus.scenario.process import Process
 
 # Each of these could carry discovery past this machine.
@@ -71,6 +71,7 @@ def started(
     children: list[subprocess.Popen[bytes]] = []
     # Many processes share few cores, so a pool of threads in each would only get in the way.
     environment = {'OPENBLAS_NUM_THREADS': '1', **os.environ}
+    signals.catch()
     try:
         for number, process in enumerate(processes):
             plan = process.save(folder / f'process{number}.json')
@@ -91,7 +92,6 @@ def started(
 
 
 def _stop(children: list[subprocess.Popen[bytes]]) -> None:
-    impatient = {n: signal.signal(n, signal.SIG_IGN) for n in (signal.SIGINT, signal.SIGTERM)}
     for child in children:
         child.terminate()
     deadline = time.monotonic() + 15
@@ -100,8 +100,6 @@ def _stop(children: list[subprocess.Popen[bytes]]) -> None:
             child.wait(max(deadline - time.monotonic(), 0))
         child.kill()
         child.wait()
-    for number, handler in impatient.items():
-        signal.signal(number, handler)
 
 
 def _is_empty(domain: int, own_port: int) -> bool:

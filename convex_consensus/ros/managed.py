@@ -35,8 +35,6 @@ _LEGAL = {
     ),
     'active': (Transition.TRANSITION_DEACTIVATE, Transition.TRANSITION_ACTIVE_SHUTDOWN),
 }
-# Seconds that a node stays after it is shut down, for its last messages to leave.
-_LAST_WORDS = 0.2
 
 
 def heartbeat_period(timeout: float) -> float:
@@ -63,7 +61,7 @@ class Managed(LifecycleNodeMixin, Hosted):
         self._read_common()
         self.state = 'unconfigured'
         self.failure = ''
-        self._born, self._manager_heard, self._leave_at = time.monotonic(), -math.inf, math.inf
+        self._born, self._manager_heard = time.monotonic(), -math.inf
         self._configured = self._was_active = False
         self.last_status, self._report_at = Status(), 0.0
         self._diagnostics = self.create_publisher(
@@ -109,7 +107,7 @@ class Managed(LifecycleNodeMixin, Hosted):
     @property
     def finished(self) -> bool:
         now = time.monotonic()
-        if now >= self._leave_at:
+        if self.last_status.state == 'finalized':
             return True
         if self._phase() not in (DONE, FAILED) or self.is_needed():
             return False
@@ -159,7 +157,6 @@ class Managed(LifecycleNodeMixin, Hosted):
 
     def on_shutdown(self, _: Any) -> TransitionCallbackReturn:
         self.close()
-        self._leave_at = time.monotonic() + _LAST_WORDS
         return self._enter('finalized')
 
     def _read_common(self) -> None:

@@ -68,8 +68,7 @@ class Manager(Hosted):
         return self._dismissals >= 5
 
     def close(self) -> None:
-        if self.report is None:
-            self.report = self._make_report('interrupted.')
+        self.end('interrupted.')  # with no time left for a teardown, so the robots go on
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         now = time.monotonic()

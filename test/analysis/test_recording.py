@@ -128,7 +128,7 @@ def test_an_interrupted_run_leaves_a_whole_bag(fleet):
     run.process.send_signal(signal.SIGINT)
     run.finish(1)
     analysis = cc.analyze(bag)
-    assert analysis.status == 'failed' and 'stopped before it had an answer' in analysis.reason
+    assert (analysis.status, analysis.reason) == ('failed', 'interrupted.')
     assert (bag / 'metadata.yaml').exists()
 
 
