@@ -167,13 +167,12 @@ class Layout:
 
     def check(self, body: Array) -> None:
         """Refuse numbers that no robot can have sent."""
-        # On a few numbers, plain Python is several times quicker than numpy.
-        short = len(body) <= PIECE
-        numbers = body.tolist() if short else body
-        size = math.hypot(*numbers) if short else np.abs(body).max()
-        if not size < _LARGEST_NUMBER:
+        # The length is the quickest look at all numbers, but that of a long body can overflow.
+        size = math.hypot(*body.tolist()) if len(body) <= PIECE else math.sqrt(np.vdot(body, body))
+        if not size < _LARGEST_NUMBER and not (size := np.abs(body).max()) < _LARGEST_NUMBER:
             raise FrameError('numbers that are not finite')
-        unsigned = self.width + 1 + (self.marks if self.signed_marks else 0)
-        overflows = size >= _LARGEST_NUMBER * min(numbers[self.width], 1.0)  # in the ratio
-        if overflows or min(numbers[unsigned : self.fixed]) < 0:
+        denominator = body.item(self.width)
+        unsigned = body[self.width + 1 + self.marks * self.signed_marks : self.fixed].tolist()
+        overflows = size >= _LARGEST_NUMBER * min(denominator, 1.0)  # in the ratio
+        if overflows or min(unsigned) < 0:
             raise FrameError('numbers that are out of range')

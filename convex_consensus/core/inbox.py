@@ -43,7 +43,7 @@ class Inbox:
             return False
         if moment in self.frames:
             return False
-        self._keep(moment, np.frombuffer(message, offset=len(head)))
+        self._keep(moment, np.frombuffer(message[len(head) :]))  # the copy is aligned, so quicker
         return True
 
     def accept(self, packet: Packet, now_at: Moment) -> bool:

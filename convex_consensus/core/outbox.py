@@ -56,7 +56,7 @@ class Outbox:
         self._round_times: deque[float] = deque([0.0], maxlen=16)
         self._pieces, self._last_words = MOST_PIECES, 0
         self._news_at = self._idle_since = 0.0
-        self._pause = math.inf
+        self._pause = self._first_pause = math.inf
         self.resends = 0
 
     @property
@@ -127,9 +127,12 @@ class Outbox:
             self._pacer.cancel('resend')
             key = 'frame' if packet.length else 'farewell', packet.epoch, packet.round
             self._pacer.add(messages([packet], self._pieces), key)
-        # The quickest rounds show the link's own delay; the slow ones show stalls.
-        usual = sorted(self._round_times)[len(self._round_times) // 4]
-        self._pause = min(self._shortest_pause + 3 * usual, LONGEST_PAUSE, self._timeout / 8)
+        if packet.round % 4 == 0:
+            # The quickest rounds show the link's own delay; the slow ones show stalls.
+            usual = sorted(self._round_times)[len(self._round_times) // 4]
+            pause = self._shortest_pause + 3 * usual
+            self._first_pause = min(pause, LONGEST_PAUSE, self._timeout / 8)
+        self._pause = self._first_pause
         self._news_at, self._idle_since = now, now + self._round_period
 
     def _resend(self, now: float) -> None:

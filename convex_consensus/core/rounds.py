@@ -33,7 +33,8 @@ class Rounds:
         self._settings, self._hearing, self._update = task.settings, hearing, update
         weighted = hearing.weighted or update is not None
         sending = sender_weights(task.settings.protocol, hearing.out_degrees, weighted=weighted)
-        self._sending = sending[:, None]
+        # numpy multiplies by one number in half the time that it takes for a column.
+        self._sending = sending[:, None] if np.ptp(sending) else float(sending[0])
         vectors = task.vectors(data, slots)
         survey = np.column_stack(
             [

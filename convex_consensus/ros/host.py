@@ -11,6 +11,7 @@ from rclpy.context import Context
 from rclpy.executors import ShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
@@ -20,7 +21,7 @@ from convex_consensus.ros import signals
 from convex_consensus.ros.waiting import make_waiter
 
 # Seconds between looks at signals, at topics that are not urgent, and at whether all has finished.
-_LOOK = 0.05
+_LOOK = 0.1
 # Seconds for others to take the last messages: DDS drops those of a publisher that has gone.
 _LAST_WORDS = 0.3
 
@@ -111,7 +112,7 @@ class Host:
     ) -> Subscription:
         """Like `create_subscription`, at a fraction of the cost for each message.
 
-        A topic that is not `urgent` costs the others nothing: it is looked at 20 times a second.
+        A topic that is not `urgent` costs the others nothing: it is looked at 10 times a second.
         """
         group = self._waiter.group
         subscription = node.create_subscription(
@@ -121,6 +122,10 @@ class Host:
             self._listeners[subscription] = node
             (self._urgent if urgent else self._patient).append(subscription)
         return subscription
+
+    def sender(self, publisher: Publisher) -> Callable[[bytes], None]:
+        """The quickest way to publish serialized messages, until `publisher` is destroyed."""
+        return self._waiter.sender(publisher)
 
     def drop(self, node: Hosted, subscription: Subscription) -> None:
         """Undo `listen`. The subscription is destroyed once nothing waits on it."""

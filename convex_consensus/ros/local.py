@@ -49,6 +49,16 @@ def enter(domain: int) -> None:
     os.environ.update(environment)
 
 
+def share_cores() -> None:
+    """Let this thread, and those that it starts, wait their turn when they wake.
+
+    With a fleet on one machine, every frame would otherwise interrupt some robot in mid-round.
+    """
+    with suppress(AttributeError, OSError):  # only Linux has this policy
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 @contextmanager
 def claimed_domain(preferred: str = '', port: int = _PORTS[0]) -> Iterator[int]:
     """A domain that no other run has: the `preferred` one if it can be had, else an empty one."""

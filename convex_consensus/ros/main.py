@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from convex_consensus.ros import signals
+from convex_consensus.ros import local, signals
 from convex_consensus.scenario.process import Process
 
 
@@ -16,6 +16,7 @@ def main() -> int:
         print('This starts one process of a plan. Use `convex-consensus run`.', file=sys.stderr)
         return 2
 
+    local.share_cores()
     process = Process.load(Path(sys.argv[1]))
     # These take a while, so they come after the signals are caught.
     from convex_consensus.ros import nodes

@@ -21,7 +21,7 @@ from convex_consensus.scenario.model import Scenario
 from convex_consensus.scenario.report import Report
 
 # Seconds between looks at the fleet, and the longest that one step of the teardown may take.
-_PERIOD, _TEARDOWN_STEP = 0.02, 3.0
+_PERIOD, _TEARDOWN_STEP = 0.04, 3.0
 # Larger answers are left out of the manager's result topic; the robots' own topics have them.
 _MOST_PUBLISHED = 100_000
 

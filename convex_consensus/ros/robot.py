@@ -75,14 +75,17 @@ class RobotNode(Managed):
         assert self._topics is not None
         if member.robot is None and not self._start_epoch(now):
             for message in member.step(now):
-                self._topics.state.publish(message)
+                self._topics.send(message)
             return min(member.due, now + 0.02) if self._requests else member.due
-        while member.due <= now:
-            for message in member.step(now):
-                self._topics.state.publish(message)
+        messages = []
+        while member.robot and member.due <= now:
+            messages += member.step(now)
             self._follow(now)
-            if member.robot is None:
-                return now
+        # Sending wakes the receivers, who may take the processor, so it comes after all rounds.
+        for message in messages:
+            self._topics.send(message)
+        if member.robot is None:
+            return now
         if self._stalled_at or now - member.stalled_since > self.timeout:
             self._watch_for_stall(now)
         return member.due

@@ -32,6 +32,7 @@ class RobotTopics:
         self._node = node
         publisher = partial(node.create_publisher, Float64MultiArray)
         self.state = publisher(topics.STATE, best_effort(1))
+        self.send = node.host.sender(self.state)
         self.hull = publisher(topics.HULL, latched()) if member.task.settings.share_hull else None
         self.start = publisher(topics.START, latched(kept_epochs))
         self.result = publisher(topics.RESULT, latched(kept_epochs))

@@ -7,11 +7,13 @@ executor.
 
 import os
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.context import Context
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 
 # The distributions whose private interface is the one used here. The wheels name none.
@@ -37,6 +39,10 @@ class ExecutorWaiter:
     def deliver(self, subscription: Subscription) -> bool:
         """Hand the messages that are there to the callback. Returns whether there were any."""
         return False
+
+    def sender(self, publisher: Publisher) -> Callable[[bytes], None]:
+        """What publishes a serialized message."""
+        return publisher.publish
 
     def wake(self) -> None:
         """End the wait, from another thread."""
@@ -85,6 +91,9 @@ class WaitSetWaiter(ExecutorWaiter):
                 return count > 0
             subscription.callback(taken[0])
         return True
+
+    def sender(self, publisher: Publisher) -> Callable[[bytes], None]:
+        return publisher.handle.publish_raw
 
     def wake(self) -> None:
         self._guard.trigger_guard_condition()
