@@ -10,14 +10,19 @@ ifdef _ROS_WHEELS_BOOTSTRAP_COMPLETE
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE LD_LIBRARY_PATH
 endif
 
-ifneq ($(shell [ -n "$$AMENT_PREFIX_PATH" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes),)
-ENV := $(VENV)-sourced
+ask = $(shell $(PYTHON) -c '$(1)' 2>/dev/null)
+SOURCED := $(and $(AMENT_PREFIX_PATH)$(ROS_DISTRO),$(call ask,import rclpy; print("yes")))
+ifdef SOURCED
+# A virtual environment that is active may hold that ROS 2, and a new one would not see it.
+ACTIVE := $(call ask,import sys; print(sys.prefix * (sys.prefix != sys.base_prefix)))
+ENV := $(or $(ACTIVE),$(VENV)-sourced)
 VENV_FLAGS := --system-site-packages
 EXTRAS := analysis,test
 else
 ENV := $(VENV)
 EXTRAS := ros,analysis,test
 endif
+READY := $(ENV)/.convex_consensus_ready
 RUN := runs/$(shell date +%Y-%m-%d_%H-%M-%S)
 JAZZY := $(VENV)-jazzy
 PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(1)/bin/python -m pytest -p xdist -n $(WORKERS) $(ARGS)
@@ -42,18 +47,18 @@ test-gazebo: setup $(CLASSIC)/ready
 		$(ENV)/bin/python -m pytest test/gazebo -m gazebo -s $(ARGS)
 
 lint: setup
-	$(ENV)/bin/ruff check .
-	$(ENV)/bin/ruff format --check .
-	$(ENV)/bin/mypy
+	$(ENV)/bin/python -m ruff check .
+	$(ENV)/bin/python -m ruff format --check .
+	$(ENV)/bin/python -m mypy
 
 figures: setup
 	$(ENV)/bin/python docs/figures.py
 	$(ENV)/bin/python docs/recorded_figures.py
 
-setup: $(ENV)/ready
+setup: $(READY)
 
-$(ENV)/ready: setup.py
-	$(PYTHON) -m venv $(VENV_FLAGS) $(ENV)
+$(READY): setup.py
+	$(if $(ACTIVE),,$(PYTHON) -m venv $(VENV_FLAGS) $(ENV))
 	$(ENV)/bin/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	touch $@
 
