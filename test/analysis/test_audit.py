@@ -162,7 +162,10 @@ def test_a_changed_result_is_a_mismatch(bag_of, command, change, words):
         (lambda r: replace(r, array=r.array + 1e-6), 'numerator 0'),
         (lambda r: replace(r, array=r.array[:1]), 'its data has shape'),
         (lambda r: replace(r, placement=replace(r.placement, out_degree=2)), 'but 1 heard it'),
-        (lambda r: replace(r, placement=replace(r.placement, weights=(1.0,))), 'no graph'),
+        (
+            lambda r: replace(r, placement=replace(r.placement, weights=(1.0,))),
+            'weights must hold',
+        ),
     ],
 )
 def test_a_changed_start_is_a_mismatch(analysis_of, change, words):
