@@ -55,7 +55,7 @@ class Certifier:
         certified = bounds <= tolerance
         # The allowance only grows, so more rounds cannot help once it alone is too much.
         hopeless = ~certified & (task.settled(bounds) | (spreads <= allowance))
-        if hopeless.any():
+        if np.count_nonzero(hopeless):
             floors = np.full(len(spreads), allowance * inflation)
             hopeless &= ~(task.error(centres, floors, rounding, survey) <= tolerance)
         return Verdict(bounds, certified, hopeless)

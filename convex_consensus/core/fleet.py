@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from convex_consensus.core.arrays import Array
-from convex_consensus.core.hearing import Distance, Hearing, covering_radii
+from convex_consensus.core.hearing import Distance, Hearing, covering
 from convex_consensus.core.network import Network
+from convex_consensus.core.state import State
 from convex_consensus.core.weights import Weights
 
 # Rows are gathered about this many numbers at a time, so that they stay in the cache.
@@ -42,14 +43,14 @@ class AllListeners(Hearing):
             result[rows[0]] = table.take(rows, axis=0).max(axis=0)
         return result
 
-    def cover(self, centres: Array, estimates: Array, radii: Array, distance: Distance) -> Array:
-        radii = np.ascontiguousarray(radii)
-        result = np.empty_like(radii)
-        for rows in self._blocks(estimates.shape[1]):
-            result[rows[0]] = covering_radii(
+    def cover(self, centres: Array, heard: State, balls: int, distance: Distance) -> Array:
+        result = np.empty_like(heard.marks)
+        for rows in self._blocks(centres.shape[1]):
+            result[rows[0]] = covering(
                 centres.take(rows[0], axis=0),
-                estimates.take(rows, axis=0),
-                radii.take(rows, axis=0),
+                heard.estimates.take(rows, axis=0),
+                heard.marks.take(rows, axis=0),
+                balls,
                 distance,
             )
         return result

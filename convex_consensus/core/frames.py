@@ -3,7 +3,6 @@
 A *message* holds one or more *packets*. A packet is a header and a frame's body or a piece of it.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +26,10 @@ MOST_MESSAGES = 2048
 NO_BODY = np.empty(0)
 
 _LARGEST_NUMBER = 1e250
+# The top byte of a float64 holds its sign and most of its exponent, and so tells its kind.
+# Tiny is from zero to 1e-149. Huge is past 2e77, of either sign, or not a number.
+_TINY, _POSITIVE, _NEGATIVE, _HUGE = range(4)
+_KINDS = bytes([_TINY] * 33 + [_POSITIVE] * 47 + [_HUGE] * 48 + [_NEGATIVE] * 80 + [_HUGE] * 48)
 
 
 class FrameError(ValueError):
@@ -150,12 +153,12 @@ class Layout:
 
     def unpack(self, bodies: list[Array]) -> State:
         """The state that these bodies hold, a row each."""
-        fixed, marks = self.fixed, self.width + 1
-        points: list[Array] = []
-        if self.most_points:
-            points = [body[fixed:].reshape(-1, self.point_width) for body in bodies]
-            bodies = [body[:fixed] for body in bodies]
-        table = np.array(bodies)
+        points = [body[self.fixed :].reshape(-1, self.point_width) for body in bodies]
+        return self.view(np.array([body[: self.fixed] for body in bodies]), points)
+
+    def view(self, table: Array, points: list[Array]) -> State:
+        """The state whose parts lie in `table`, which holds bodies without their points."""
+        marks = self.width + 1
         shares, survey = table[:, :marks], marks + self.marks
         return State(shares, ratio(shares), table[:, marks:survey], table[:, survey:], points)
 
@@ -167,12 +170,22 @@ class Layout:
 
     def check(self, body: Array) -> None:
         """Refuse numbers that no robot can have sent."""
-        # The length is the quickest look at all numbers, but that of a long body can overflow.
-        size = math.hypot(*body.tolist()) if len(body) <= PIECE else math.sqrt(np.vdot(body, body))
-        if not size < _LARGEST_NUMBER and not (size := np.abs(body).max()) < _LARGEST_NUMBER:
+        size = max(body.max(), -body.min())
+        if not size < _LARGEST_NUMBER:
             raise FrameError('numbers that are not finite')
-        denominator = body.item(self.width)
-        unsigned = body[self.width + 1 + self.marks * self.signed_marks : self.fixed].tolist()
-        overflows = size >= _LARGEST_NUMBER * min(denominator, 1.0)  # in the ratio
-        if overflows or min(unsigned) < 0:
+        overflows = size >= _LARGEST_NUMBER * min(body.item(self.width), 1.0)  # in the ratio
+        if overflows or body[self._first_unsigned : self.fixed].min() < 0:
             raise FrameError('numbers that are out of range')
+
+    def is_ordinary(self, top_bytes: bytes) -> bool:
+        """Whether the top byte of each number is enough to show that a body passes `check`."""
+        kinds = top_bytes.translate(_KINDS)
+        return (
+            _HUGE not in kinds
+            and kinds[self.width] == _POSITIVE
+            and _NEGATIVE not in kinds[self._first_unsigned : self.fixed]
+        )
+
+    @cached_property
+    def _first_unsigned(self) -> int:
+        return self.width + 1 + self.marks * self.signed_marks

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from convex_consensus.core.arrays import Array
+from convex_consensus.core.state import State
 
 Distance = Callable[[Array], Array]
 
@@ -30,17 +31,24 @@ class Hearing(ABC):
         """The entrywise maximum."""
 
     @abstractmethod
-    def cover(self, centres: Array, estimates: Array, radii: Array, distance: Distance) -> Array:
-        """For each listener, radii around its centre that cover all the balls that it hears."""
+    def cover(self, centres: Array, heard: State, balls: int, distance: Distance) -> Array:
+        """For each listener, the marks that `covering` gives. May overwrite `heard`."""
 
     @abstractmethod
     def groups(self) -> Iterable[Sequence[int]]:
         """For each listener, the rows that it hears, its own first."""
 
 
-def covering_radii(centres: Array, heard: Array, radii: Array, distance: Distance) -> Array:
-    """The radius update of Algorithm 1. Speakers run along the first axis of `heard`."""
-    return np.maximum.reduce(distance(heard - centres)[..., None] + radii)
+def covering(centres: Array, heard: Array, marks: Array, balls: int, distance: Distance) -> Array:
+    """The update of Algorithm 1, in place. Speakers run along the first axis.
+
+    The first `balls` marks are radii around the `heard` estimates, and become radii around the
+    centres that cover them all. Of any other mark, such as the bit, the largest is taken.
+    """
+    heard -= centres
+    radii = marks[..., :balls]
+    radii += distance(heard)[..., None]
+    return np.maximum.reduce(marks)
 
 
 class OneListener(Hearing):
@@ -57,8 +65,8 @@ class OneListener(Hearing):
     def largest(self, table: Array) -> Array:
         return np.maximum.reduce(table, keepdims=True)
 
-    def cover(self, centres: Array, estimates: Array, radii: Array, distance: Distance) -> Array:
-        return covering_radii(centres, estimates, radii, distance)[None]
+    def cover(self, centres: Array, heard: State, balls: int, distance: Distance) -> Array:
+        return covering(centres, heard.estimates, heard.marks, balls, distance)[None]
 
     def groups(self) -> Iterable[Sequence[int]]:
         return [range(self.in_degrees[0] + 1)]

@@ -1,7 +1,5 @@
 """The frames of one in-neighbour that a robot has not used yet."""
 
-import numpy as np
-
 from convex_consensus.core.arrays import Array
 from convex_consensus.core.frames import FrameError, Layout, Packet, Pieces
 from convex_consensus.core.settings import Settings
@@ -26,7 +24,7 @@ class Inbox:
         self._expected: tuple[Moment, bytes, int] = _NOTHING
         self.pieces: dict[Moment, Pieces] = {}
         self._pinned = False
-        self.frames: dict[Moment, Array] = {}
+        self.frames: dict[Moment, memoryview] = {}
         self.incarnation: int | None = None
         # The epoch and the count of the latest farewell.
         self.farewell: Moment = (-1, 0)
@@ -41,9 +39,9 @@ class Inbox:
         usual = len(message) == size and message.startswith(head)
         if not usual or not now_at <= moment <= (now_at[0], now_at[1] + self._diameter):
             return False
-        if moment in self.frames:
+        if moment in self.frames or not self._layout.is_ordinary(message[len(head) + 7 :: 8]):
             return False
-        self._keep(moment, np.frombuffer(message[len(head) :]))  # the copy is aligned, so quicker
+        self._keep(moment, memoryview(message)[len(head) :])
         return True
 
     def accept(self, packet: Packet, now_at: Moment) -> bool:
@@ -69,12 +67,12 @@ class Inbox:
             self.incarnation, self.frames, self.pieces = packet.incarnation, {}, {}
             self._expected = _NOTHING
         if len(packet.numbers) == packet.length:
-            self._keep(moment, packet.numbers)
+            self._keep(moment, self._checked(packet.numbers))
             return not stranger
         return self._assemble(moment, packet) and not stranger
 
-    def take(self, moment: Moment) -> Array:
-        """Hand over a frame that is in `frames`."""
+    def take(self, moment: Moment) -> memoryview:
+        """Hand over the bytes of a body that is in `frames`."""
         self._pinned = True
         return self.frames.pop(moment)
 
@@ -90,13 +88,16 @@ class Inbox:
             pieces = self.pieces[moment] = Pieces(packet.length)
         news = pieces.add(packet)
         if pieces.complete:
-            self._keep(moment, pieces.body)
+            self._keep(moment, self._checked(self.pieces.pop(moment).body))
         return news
 
-    def _keep(self, moment: Moment, body: Array) -> None:
-        self.pieces.pop(moment, None)
+    def _checked(self, body: Array) -> memoryview:
         self._layout.check(body)
+        return body.data.cast('B')
+
+    def _keep(self, moment: Moment, body: memoryview) -> None:
+        self.pieces.pop(moment, None)
         self.frames[moment] = body
         epoch, round_ = moment[0], moment[1] + 1
-        head = frame_head(self._fingerprint, self.incarnation or 0, epoch, round_, len(body))
-        self._expected = (epoch, round_), head, len(head) + body.nbytes
+        head = frame_head(self._fingerprint, self.incarnation or 0, epoch, round_, len(body) // 8)
+        self._expected = (epoch, round_), head, len(head) + len(body)

@@ -15,6 +15,7 @@ from convex_consensus.core.protocols import Update
 from convex_consensus.core.robot import Answer, Robot, listener
 from convex_consensus.core.rounds import frame_layout
 from convex_consensus.core.settings import Placement
+from convex_consensus.core.slate import Slate
 from convex_consensus.core.task import Task
 from convex_consensus.core.wants import Wants
 
@@ -55,6 +56,7 @@ class Member:
         self._inboxes = {
             name: Inbox(self.layout, task.settings) for name in placement.in_neighbours
         }
+        self._slate = Slate(self.layout, len(self._inboxes))
         self._wants = Wants(placement.name, incarnation)
         own_wants = self._own_wants if self.layout.fixed > LONG_FRAME else None
         self._outbox = Outbox(self._diameter, timeout, round_period, own_wants)
@@ -82,13 +84,16 @@ class Member:
 
     def receive(self, sender: str, message: bytes, now: float) -> None:
         """Take a message from an in-neighbour. Whatever is wrong with it is only counted."""
-        inbox, self.due = self._inboxes[sender], -math.inf
+        inbox = self._inboxes[sender]
+        if inbox.accept_expected(message, (self.epoch, self.round)):
+            self.progress_at = self._heard_at[sender] = now
+            if self._ready():
+                self.due = -math.inf
+            return
+        self.due = -math.inf
         try:
-            if inbox.accept_expected(message, (self.epoch, self.round)):
-                self.progress_at = now
-            else:
-                for packet in decode(wire.unpack(message)):
-                    self._accept(inbox, packet, now)
+            for packet in decode(wire.unpack(message)):
+                self._accept(inbox, packet, now)
             self._heard_at[sender] = now
         except FrameError as error:
             self.refused[sender, str(error)] += 1
@@ -101,7 +106,8 @@ class Member:
             self._add_frame(robot, now)
         elif robot and ready and now >= self._next_round_at:
             moment = self.epoch, self.round
-            robot.advance([inbox.take(moment) for inbox in self._inboxes.values()])
+            heard = [inbox.take(moment) for inbox in self._inboxes.values()]
+            robot.hear(self._slate.unpack([robot.frame.data.cast('B'), *heard]))
             self.complaints.clear()
             self._add_frame(robot, now)
             ready = self._ready()

@@ -15,6 +15,8 @@ def norm(vectors: Array, p: float) -> Array:
     if p == 2:
         if vectors.size <= _FEW:
             return np.sqrt(np.add.reduce(vectors * vectors, axis=-1))
+        if vectors.shape[-1] > _FEW and hasattr(np, 'vecdot'):  # numpy 2; quicker on long rows
+            return np.sqrt(np.vecdot(vectors, vectors))
         return np.sqrt(np.einsum('...i,...i->...', vectors, vectors))
     sizes = np.abs(vectors)
     if p == 1:

@@ -122,7 +122,7 @@ class Outbox:
 
     def _add_news(self, packet: Packet, now: float) -> None:
         if self._pacer.due == math.inf and packet.length <= self._pieces * PIECE:
-            self._ready.append(frame_head(*packet[:5]) + packet.numbers.tobytes())
+            self._ready.append(frame_head(*packet[:5]) + packet.numbers.data)
         else:
             self._pacer.cancel('resend')
             key = 'frame' if packet.length else 'farewell', packet.epoch, packet.round

@@ -8,6 +8,7 @@ from convex_consensus.core.hearing import OneListener
 from convex_consensus.core.protocols import ROW_STOCHASTIC, Update, equal_weights
 from convex_consensus.core.rounds import Rounds, frame_layout
 from convex_consensus.core.settings import Placement
+from convex_consensus.core.state import State
 from convex_consensus.core.task import Task
 
 
@@ -37,10 +38,15 @@ class Robot:
 
     def advance(self, heard: list[Array]) -> None:
         """Complete this round, given its frame from each in-neighbour, in their fixed order."""
-        self.rounds.advance(self.layout.unpack([self.frame, *heard]))
-        self.frame = self.layout.pack(self.rounds.state)
-        self.round = self.rounds.round
-        self.answer = self._read_out()
+        self.hear(self.layout.unpack([self.frame, *heard]))
+
+    def hear(self, heard: State) -> None:
+        """The same, given those frames unpacked, after this robot's own."""
+        rounds = self.rounds
+        rounds.advance(heard)
+        self.frame, self.round = self.layout.pack(rounds.state), rounds.round
+        if rounds.outcome is not None:
+            self.answer = self._read_out()
 
     def _read_out(self) -> Answer | None:
         outcome = self.rounds.outcome

@@ -92,7 +92,7 @@ class Rounds:
             return np.column_stack([estimates, np.ones(len(estimates))])
         shares = self._hearing.total(heard.shares)
         shares *= self._sending
-        if shares[shares[:, -1].argmin(), -1] < _SMALLEST_DENOMINATOR:
+        if (shares[:, -1].min() if len(shares) > 1 else shares.item(-1)) < _SMALLEST_DENOMINATOR:
             raise ConsensusError(
                 'the graph is so one-sided that a denominator underflows. Add links back.'
             )

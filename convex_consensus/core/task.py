@@ -65,9 +65,9 @@ class Task(ABC):
         relative error that the rounds can have left in a sum of terms of one sign.
         """
 
-    def settled(self, bounds: Array) -> np.ndarray:
+    def settled(self, bounds: Array) -> np.ndarray | bool:
         """Where `error`, having given these bounds, will be the same around any later centre."""
-        return np.zeros(len(bounds), dtype=bool)
+        return False
 
     def answers(self, states: Sequence[Array] | Array) -> Array:
         """Every robot's answer, a row each."""

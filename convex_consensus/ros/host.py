@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import rclpy
@@ -18,7 +18,7 @@ from rclpy.subscription import Subscription
 
 from convex_consensus.core.errors import InputError
 from convex_consensus.ros import signals
-from convex_consensus.ros.waiting import make_waiter
+from convex_consensus.ros.waiting import Subscriptions, make_waiter
 
 # Seconds between looks at signals, at topics that are not urgent, and at whether all has finished.
 _LOOK = 0.1
@@ -77,8 +77,8 @@ class Host:
         self._executor = SingleThreadedExecutor(context=self.context)
         self._waiter = make_waiter(self.context)
         self._listeners: dict[Subscription, Hosted] = {}
-        self._urgent: list[Subscription] = []
-        self._patient: list[Subscription] = []
+        self._urgent: Subscriptions = ()
+        self._patient: Subscriptions = ()
         self._dropped: list[tuple[Hosted, Subscription]] = []
         self._lock = threading.Lock()
         self._error: BaseException | None = None
@@ -120,7 +120,10 @@ class Host:
         )
         if group is not None:
             self._listeners[subscription] = node
-            (self._urgent if urgent else self._patient).append(subscription)
+            if urgent:
+                self._urgent += (subscription,)
+            else:
+                self._patient += (subscription,)
         return subscription
 
     def sender(self, publisher: Publisher) -> Callable[[bytes], None]:
@@ -130,13 +133,13 @@ class Host:
     def drop(self, node: Hosted, subscription: Subscription) -> None:
         """Undo `listen`. The subscription is destroyed once nothing waits on it."""
         self._listeners.pop(subscription, None)
-        self._urgent = [each for each in self._urgent if each is not subscription]
-        self._patient = [each for each in self._patient if each is not subscription]
+        self._urgent = tuple(each for each in self._urgent if each is not subscription)
+        self._patient = tuple(each for each in self._patient if each is not subscription)
         self._dropped.append((node, subscription))
 
     def drain(self, seconds: float) -> None:
         """For a node's `close`: wait this long for messages on busy topics, and deliver them."""
-        self._deliver(self._waiter.wait(self._urgent.copy(), seconds))
+        self._deliver(self._waiter.wait(self._urgent, seconds))
 
     def run(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Run until all nodes have finished, a signal comes, or `stop` says so; then end ROS."""
@@ -158,7 +161,7 @@ class Host:
             signals.ignore()
 
     def _loop(self, stop: Callable[[], bool]) -> None:
-        ready: list[Subscription] = []
+        ready: Iterable[Subscription] = ()
         look_at = 0.0
         while not signals.interrupted.is_set():
             with self._lock:
@@ -174,7 +177,7 @@ class Host:
                     if node.due <= now:
                         node.due = node.tick(now)
                     due = min(due, node.due)
-                subscriptions = self._urgent.copy()
+                subscriptions = self._urgent
             ready = self._waiter.wait(subscriptions, max(due - time.monotonic(), 0.0))
 
     def _tidy_up(self) -> None:
@@ -183,9 +186,9 @@ class Host:
         while self._dropped:
             node, subscription = self._dropped.pop()
             node.destroy_subscription(subscription)
-        self._deliver(self._patient.copy())
+        self._deliver(self._patient)
 
-    def _deliver(self, ready: list[Subscription]) -> None:
+    def _deliver(self, ready: Iterable[Subscription]) -> None:
         for subscription in ready:
             listener = self._listeners.get(subscription)
             if listener is not None and self._waiter.deliver(subscription):

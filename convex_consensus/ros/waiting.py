@@ -7,7 +7,7 @@ executor.
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
@@ -15,6 +15,8 @@ from rclpy.context import Context
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
+
+Subscriptions = tuple[Subscription, ...]
 
 # The distributions whose private interface is the one used here. The wheels name none.
 _KNOWN = ('', 'jazzy', 'kilted')
@@ -30,7 +32,7 @@ class ExecutorWaiter:
     def __init__(self) -> None:
         self._woken = threading.Event()
 
-    def wait(self, subscriptions: list[Subscription], seconds: float) -> list[Subscription]:
+    def wait(self, subscriptions: Subscriptions, seconds: float) -> Iterable[Subscription]:
         """Block until `wake`, or for `seconds`. Returns the subscriptions that have messages."""
         self._woken.wait(seconds)
         self._woken.clear()
@@ -67,22 +69,18 @@ class WaitSetWaiter(ExecutorWaiter):
         self.group = _NotForTheExecutor()
         self._context = context.handle
         self._guard = rclpy_implementation.GuardCondition(self._context)
-        self._wait_set, self._size = self._make_wait_set(0), 0
+        self._watch(())
 
-    def wait(self, subscriptions: list[Subscription], seconds: float) -> list[Subscription]:
-        if len(subscriptions) != self._size:
-            self._wait_set, self._size = (
-                self._make_wait_set(len(subscriptions)),
-                len(subscriptions),
-            )
+    def wait(self, subscriptions: Subscriptions, seconds: float) -> Iterable[Subscription]:
+        if subscriptions is not self._watched:
+            self._watch(subscriptions)
         wait_set = self._wait_set
         wait_set.clear_entities()
         wait_set.add_guard_condition(self._guard)
-        for subscription in subscriptions:
-            wait_set.add_subscription(subscription.handle)
+        for handle in self._handles:
+            wait_set.add_subscription(handle)
         wait_set.wait(int(seconds * 1e9))
-        is_ready = wait_set.is_ready
-        return [each for at, each in enumerate(subscriptions) if is_ready('subscription', at)]
+        return map(self._by_pointer.__getitem__, wait_set.get_ready_entities('subscription'))
 
     def deliver(self, subscription: Subscription) -> bool:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
@@ -98,8 +96,11 @@ class WaitSetWaiter(ExecutorWaiter):
     def wake(self) -> None:
         self._guard.trigger_guard_condition()
 
-    def _make_wait_set(self, subscriptions: int) -> Any:
-        return rclpy_implementation.WaitSet(subscriptions, 1, 0, 0, 0, 0, self._context)
+    def _watch(self, subscriptions: Subscriptions) -> None:
+        self._watched, self._handles = subscriptions, [each.handle for each in subscriptions]
+        self._by_pointer = {each.handle.pointer: each for each in subscriptions}
+        sizes = len(subscriptions), 1, 0, 0, 0, 0
+        self._wait_set = rclpy_implementation.WaitSet(*sizes, self._context)
 
 
 def make_waiter(context: Context) -> ExecutorWaiter:
@@ -107,7 +108,7 @@ def make_waiter(context: Context) -> ExecutorWaiter:
     if os.environ.get('ROS_DISTRO', '') in _KNOWN:
         try:
             waiter = WaitSetWaiter(context)
-            waiter.wait([], 0)
+            waiter.wait((), 0)
             return waiter
         except (AttributeError, TypeError):
             pass

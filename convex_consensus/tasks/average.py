@@ -23,5 +23,5 @@ class Average(Task):
     def error(self, centres: Array, gaps: Array, rounding: float, survey: Array) -> Array:
         return gaps
 
-    def settled(self, bounds: Array) -> np.ndarray:
-        return np.ones(len(bounds), dtype=bool)
+    def settled(self, bounds: Array) -> bool:
+        return True

@@ -91,6 +91,21 @@ def test_a_label_that_is_no_record_is_refused(label):
         ResultRecord.decode(wire.pack_labelled(np.ones(1), label))
 
 
+@pytest.mark.parametrize('signed', [False, True])
+def test_quick_look_passes_only_what_the_full_check_does(signed):
+    layout = frames.Layout(2, 2, 3, 2, 1, signed)
+    rng = np.random.default_rng(3)
+    edges = [0.0, 5e-324, 1e-200, 2.0**-496, 2.0**-495, 1.0, 2.3e77, 2.4e77, 1e250, np.inf, np.nan]
+    passed = 0
+    for _ in range(5000):
+        body = np.ones(layout.fixed + 2)
+        body[rng.integers(len(body), size=2)] = rng.choice(edges, 2) * rng.choice([1, -1], 2)
+        if layout.is_ordinary(body.tobytes()[7::8]):
+            layout.check(body)
+            passed += 1
+    assert 1000 < passed < 4000
+
+
 def damaged(message, rng):
     """Something that is near a real message, but that no robot can have sent."""
     numbers = wire.unpack(message).copy()

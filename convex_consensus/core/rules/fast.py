@@ -39,10 +39,11 @@ class Centre(Rule):
         self.width = self.diameter + 2
 
     def advance(self, round_: int, heard: State, new: State) -> Outcome | None:
-        radii = heard.marks[:, : self.diameter]
-        radii[:, (round_ - 1) % self.diameter] = 0.0
-        radii = self.hearing.cover(new.estimates, heard.estimates, radii, self.certifier.distance)
-        new.marks = np.concatenate([radii, np.zeros((len(radii), 2))], axis=1)
+        heard.marks[:, (round_ - 1) % self.diameter] = 0.0
+        new.marks = self.hearing.cover(
+            new.estimates, heard, self.diameter, self.certifier.distance
+        )
+        new.marks[:, _STOP_ROUND:] = 0.0
         new.points = list(new.points)
         if heard.marks[:, _STOP_ROUND].any():
             self._relay(heard, new)
@@ -51,7 +52,7 @@ class Centre(Rule):
                 return self.give_up()
             return Outcome([centre[0] for centre in new.points], float(new.marks[0, _BOUND]))
         if round_ >= self.diameter and self.certifier.trusts(round_ - self.diameter):
-            self.radii = radii[:, round_ % self.diameter]
+            self.radii = new.marks[:, round_ % self.diameter].copy()
             self._announce(round_ + self.diameter, new)
         return None
 

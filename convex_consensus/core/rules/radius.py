@@ -1,7 +1,5 @@
 """Algorithm 1 of the paper: a radius and a bit."""
 
-import numpy as np
-
 from convex_consensus.core.rules.base import BitRule
 from convex_consensus.core.state import Outcome, State
 
@@ -12,13 +10,11 @@ class Radius(BitRule):
     width = 2
 
     def advance(self, round_: int, heard: State, new: State) -> Outcome | None:
-        radii, bits = heard.marks[:, :1], heard.marks[:, 1:]
         if (round_ - 1) % self.diameter == 0:
-            radii[:] = 0.0
-        radii = self.hearing.cover(new.estimates, heard.estimates, radii, self.certifier.distance)
-        new.marks = np.concatenate([radii, self.hearing.largest(bits)], axis=1)
+            heard.marks[:, 0] = 0.0
+        new.marks = self.hearing.cover(new.estimates, heard, 1, self.certifier.distance)
         if round_ % self.diameter:
             return None
-        self.radii = radii[:, 0]
+        self.radii = new.marks[:, 0].copy()
         # The limit and the final estimates all lie in the ball, so up to a diameter apart.
         return self.close_window(round_, new, 2 * self.radii)
