@@ -22,6 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 from convex_consensus.core import wire
+from convex_consensus.ros.fastdds import use_profile
 from convex_consensus.ros.local import share_cores
 from convex_consensus.ros.qos import latched
 
@@ -60,7 +61,8 @@ class PushSum:
 
 def main() -> None:
     robot, robots, dimension, rounds, seconds, latch = map(int, sys.argv[1:])
-    share_cores()  # as the real nodes do
+    share_cores()  # both as the real nodes do
+    use_profile()
     arguments = ['--ros-args', '--disable-external-lib-logs']
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     push_sum = PushSum(robot, robots, dimension, rounds, latched(robots) if latch else robots)

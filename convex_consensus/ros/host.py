@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 
 from convex_consensus.core.errors import InputError
-from convex_consensus.ros import signals
+from convex_consensus.ros import fastdds, signals
 from convex_consensus.ros.waiting import Subscriptions, make_waiter
 
 # Seconds between looks at signals, at topics that are not urgent, and at whether all has finished.
@@ -63,6 +63,7 @@ class Host:
 
     def __init__(self, ros_arguments: Sequence[str] = ()) -> None:
         signals.catch()
+        fastdds.use_profile()
         self.context = Context()
         try:
             rclpy.init(
