@@ -2,8 +2,7 @@
 
 Random graphs of out-degree 4, d = 10, `radius`. Times are processor times, and a round's is the
 mean over a whole run. Memory is the peak that tracemalloc sees, graph and data included.
-The targets are for 100,000 robots and ten times that. A tenth of it is shown too, but fits in the
-processor's cache, which flatters it.
+Growth is judged from a tenth of 100,000 robots, and to ten times as many.
 """
 
 import argparse
