@@ -101,7 +101,8 @@ class Rounds:
     def _next_hulls(self, heard: State) -> list[Array]:
         """The peer-to-peer hull. Each window after the first starts again from the estimates."""
         afresh = self.round > 0 and self.round % self._settings.diameter == 0
-        hulls = list(heard.estimates[:, None]) if afresh else heard.points
+        # A copy, since a merge may return its input, and the rule may overwrite the estimates.
+        hulls = list(heard.estimates[:, None].copy()) if afresh else heard.points
         return [_merge([hulls[row] for row in rows]) for rows in self._hearing.groups()]
 
     def _alone(self, task: Task) -> Outcome:

@@ -61,6 +61,15 @@ def test_large_frames_get_through_a_lossy_1500_byte_link(dimension):
     assert dimension < 1000 or network.sent_bytes < 4 * once  # only what is wanted goes again
 
 
+@pytest.mark.parametrize('stop', ['radius', 'hull', 'box', 'fast'])
+def test_shared_hull_of_robots_that_agree_is_their_one_point(stop):
+    network = Network.from_graph(nx.cycle_graph(4, create_using=nx.DiGraph))
+    members = start_members(pose(network, [[10, 20]] * 4, tolerance=1e-3, stop=stop))
+    links(members).run()
+    for member in members:
+        assert member.robot.rounds.state.points[0].tolist() == [[10, 20]]
+
+
 def test_clean_link_carries_each_frame_once():
     members = start_members(ring())
     links(members).run(stop=lambda: members[0].answer)
