@@ -15,7 +15,9 @@ def norm(vectors: Array, p: float) -> Array:
     if p == 2:
         if vectors.size <= _FEW:
             return np.sqrt(np.add.reduce(vectors * vectors, axis=-1))
-        if vectors.shape[-1] > _FEW and hasattr(np, 'vecdot'):  # numpy 2; quicker on long rows
+        # numpy 2's vecdot is quicker on long rows, but its last bit depends on the BLAS and its
+        # threads. A lone row may be a box's diagonal, which all robots must measure alike.
+        if _FEW < vectors.shape[-1] < vectors.size and hasattr(np, 'vecdot'):
             return np.sqrt(np.vecdot(vectors, vectors))
         return np.sqrt(np.einsum('...i,...i->...', vectors, vectors))
     sizes = np.abs(vectors)

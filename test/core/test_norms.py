@@ -1,6 +1,9 @@
 """p-norms."""
 
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -27,3 +30,18 @@ def test_norm_neither_overflows_nor_underflows(p, scale):
 @pytest.mark.parametrize('p', ORDERS)
 def test_zero_and_empty_vectors_have_norm_zero(p):
     assert norm(np.zeros((2, 3)), p).tolist() == norm(np.zeros((2, 0)), p).tolist() == [0, 0]
+
+
+def test_length_of_one_long_vector_does_not_depend_on_the_threads():
+    """Robots that stop on a box have no bit to settle a difference."""
+    code = (
+        'import numpy as np; from convex_consensus.core.norms import norm; '
+        'print([norm(row, 2).item() for row in np.random.default_rng(0).random((20, 1, 50_000))])'
+    )
+    one, two = (
+        subprocess.check_output(
+            [sys.executable, '-c', code], env=os.environ | {'OPENBLAS_NUM_THREADS': threads}
+        )
+        for threads in '12'
+    )
+    assert one == two
