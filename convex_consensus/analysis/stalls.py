@@ -11,10 +11,9 @@ _UNUSUAL, _SHORTEST = 5.0, 0.05
 
 
 class Stall(NamedTuple):
-    """The link with this number stalled in so many `rounds`, for so many `seconds` in all."""
+    """The link with this number stalled for so many `seconds` in all."""
 
     link: int
-    rounds: int
     seconds: float
 
 
@@ -24,8 +23,8 @@ def stalls(analysis: Analysis) -> list[Stall]:
     if not delays.any():
         return []
     stalled = delays > max(_SHORTEST, _UNUSUAL * float(np.median(delays[delays > 0])))
-    counts, seconds = stalled.sum(axis=0), (delays * stalled).sum(axis=0)
-    found = [Stall(int(k), int(counts[k]), float(seconds[k])) for k in np.flatnonzero(counts)]
+    seconds = (delays * stalled).sum(axis=0)
+    found = [Stall(int(link), float(seconds[link])) for link in np.flatnonzero(seconds)]
     return sorted(found, key=lambda each: -each.seconds)
 
 

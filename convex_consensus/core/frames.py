@@ -15,8 +15,6 @@ from convex_consensus.core.state import State, ratio
 
 VERSION = 1
 HEADER = 8
-# Where the fingerprint lies in a header. Zero there marks a replay, which no live robot takes.
-FINGERPRINT = 1
 # Bodies are cut at multiples of this; one piece and its header fit a 1500-byte link.
 PIECE = 152
 # The most pieces in a packet, so that it still fits one UDP datagram.
@@ -41,6 +39,7 @@ class Packet(NamedTuple):
 
     A packet of length zero is no frame. With numbers it is a *want*; see `wants`. Without, it is a
     *farewell*: its sender has stopped, and `round` counts the hops upstream that have stopped too.
+    A `fingerprint` of zero marks a replay, which no live robot takes.
     """
 
     fingerprint: int

@@ -97,7 +97,10 @@ TOP_PROPERTIES: dict[str, Any] = {
 
 
 def read_motion(document: Entry, robots: Mapping[str, Entry]) -> MotionSettings:
-    """The motion settings of a document that fits the schema. `robots` include the defaults."""
+    """The motion settings of a document that fits the schema.
+
+    `robots` include the defaults, and each has a position of the same length.
+    """
     if len(robots) > MOST_ROBOTS:
         raise InputError(
             f'at most {MOST_ROBOTS} robots can drive together, not {len(robots)}. '
@@ -105,7 +108,7 @@ def read_motion(document: Entry, robots: Mapping[str, Entry]) -> MotionSettings:
             ('task',),
         )
     fleet = {name: read_robot(name, entry) for name, entry in robots.items()}
-    dimension = _common_dimension(fleet)
+    dimension = len(next(iter(fleet.values())).position)
     _check_topics_differ(fleet)
     simulator = dict(document.get('simulator') or {})
     seed = int(simulator.pop('seed', 0))
@@ -119,8 +122,6 @@ def read_motion(document: Entry, robots: Mapping[str, Entry]) -> MotionSettings:
 def read_robot(name: str, entry: Entry) -> RobotSettings:
     """One robot's settings, with the defaults of its model."""
     key = ('robots', name)
-    if 'position' not in entry:
-        raise InputError(f'{name!r} has no position. Add one, such as position: [0, 0].', key)
     given = {setting: entry[setting] for setting in ROBOT_PROPERTIES if setting in entry}
     position = _bounded(given.pop('position'), (*key, 'position'))
     for setting in given.keys() & TOPIC_KEYS:
@@ -154,19 +155,6 @@ def _read_topic(name: str, pattern: str, key: Key) -> str:
             key,
         )
     return topic
-
-
-def _common_dimension(fleet: Mapping[str, RobotSettings]) -> int:
-    first = next(iter(fleet))
-    dimension = len(fleet[first].position)
-    for name, robot in fleet.items():
-        if len(robot.position) != dimension:
-            raise InputError(
-                f'{name!r} has a {len(robot.position)}-D position, but {first!r} has a '
-                f'{dimension}-D one. Give every robot a height, or none.',
-                ('robots', name, 'position'),
-            )
-    return dimension
 
 
 def _check_topics_differ(fleet: Mapping[str, RobotSettings]) -> None:

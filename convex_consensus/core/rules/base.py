@@ -9,8 +9,8 @@ from convex_consensus.core.certifier import Certifier, Verdict
 from convex_consensus.core.hearing import Hearing
 from convex_consensus.core.state import Outcome, State
 
-# Values of the convergence bit. The largest one spreads.
-OPEN, CERTIFIED, HOPELESS = 0.0, 1.0, 2.0
+# Values of the convergence bit once it is raised from zero. The largest one spreads.
+CERTIFIED, HOPELESS = 1.0, 2.0
 
 
 class Rule(ABC):
