@@ -14,7 +14,7 @@ from convex_consensus.core.records import StartRecord
 from convex_consensus.core.robot import Robot
 from convex_consensus.core.settings import Settings
 from convex_consensus.core.task import Task
-from convex_consensus.tasks import make_task
+from convex_consensus.tasks import TASKS, make_task
 from convex_consensus.tasks.checks import check_placement, check_settings
 from convex_consensus.tasks.function import BUILT_IN
 
@@ -39,7 +39,7 @@ def check_start(start: StartRecord) -> None:
     """Raises InputError for a record that no robot can have made."""
     settings = start.settings
     check_settings(settings)
-    rows = settings.task in ('hull', 'least_squares')
+    rows = TASKS[settings.task].takes_rows
     data = as_numbers(start.array, 'its data')
     if data.ndim != 1 + rows or data.shape[-1] != settings.dimension:
         raise InputError(f'its data has shape {data.shape} in dimension {settings.dimension}.')

@@ -19,6 +19,8 @@ class Task(ABC):
 
     # Why no answer can be certified, once rounding alone exceeds the tolerance.
     hopeless = 'tolerance {tolerance:g} is finer than float64 can certify for these values.'
+    # Whether a robot's data is any number of rows, and not one vector.
+    takes_rows = False
 
     def __init__(self, settings: Settings, function: Callable[[Array], Any] | None = None) -> None:
         self.settings = settings

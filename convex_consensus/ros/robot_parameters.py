@@ -10,6 +10,7 @@ from convex_consensus.core.arrays import Array, as_numbers
 from convex_consensus.core.errors import InputError
 from convex_consensus.core.settings import Placement, Settings
 from convex_consensus.ros.parameters import Declared
+from convex_consensus.tasks import TASKS
 from convex_consensus.tasks.checks import check_placement, check_settings
 from convex_consensus.tasks.plugins import Plugins, load_plugins
 
@@ -77,7 +78,7 @@ def data_in(values: dict[str, Any], settings: Settings) -> Array | None:
 def shaped(given: Any, settings: Settings) -> Array:
     """Data as the task takes it: one vector, or any number of rows."""
     data, dimension = as_numbers(given, 'the data'), settings.dimension
-    rows = settings.task in ('hull', 'least_squares')
+    rows = TASKS[settings.task].takes_rows
     if data.size % dimension if rows else data.size != dimension:
         raise InputError(f'the data has {data.size} numbers, but the dimension is {dimension}.')
     return data.reshape((-1, dimension) if rows else dimension)

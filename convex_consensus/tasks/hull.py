@@ -13,6 +13,8 @@ from convex_consensus.core.task import Task
 class Hull(Task):
     """There is nothing to average: the answer is the peer-to-peer hull of the first window."""
 
+    takes_rows = True
+
     @property
     def width(self) -> int:
         return 0

@@ -22,6 +22,7 @@ class LeastSquares(Task):
         'the regressors are singular, or too badly conditioned to certify theta to within '
         '{tolerance:g}. Add rows, drop or centre a column, or raise the tolerance.'
     )
+    takes_rows = True
 
     @property
     def width(self) -> int:
