@@ -11,7 +11,6 @@ MESSAGES = [
     'nav-msgs',
     'sensor-msgs',
     'std-msgs',
-    'std-srvs',
     'visualization-msgs',
 ]
 
