@@ -74,10 +74,11 @@ def stdout_kept_clean() -> Iterator[None]:
 
 def _summary(report: Report) -> Iterator[str]:
     count, bound = len(report.robots), max(each['error_bound'] for each in report.robots.values())
+    who = next(iter(report.robots)) if count == 1 else f'{count:,} robots'
     seconds = '' if report.consensus_seconds is None else f' ({report.consensus_seconds:.2g} s)'
     yield (
-        f'{report.status}: {report.task}, {count:,} robot{"s" * (count != 1)} stopped in round '
-        f'{report.rounds}{seconds}, ' + (f'error at most {bound:.3g}' if bound else 'exact')
+        f'{report.status}: {report.task}, {who} stopped in round {report.rounds}{seconds}, '
+        + (f'error at most {bound:.3g}' if bound else 'exact')
     )
     if report.lost:
         yield f'lost: {listed(report.lost, _MOST_ROWS)}'

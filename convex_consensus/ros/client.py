@@ -94,7 +94,7 @@ class Client:
         if not wait([future], timeout).done:
             raise ConsensusError(
                 f'no result from {self._node.get_namespace()}/{topics.NODE} in {timeout:g} s. '
-                'Is it running a scenario with `serve`?'
+                'Is it running a scenario with `serve`, in the same ROS_DOMAIN_ID?'
             )
         return future.result()
 

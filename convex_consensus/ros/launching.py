@@ -22,7 +22,7 @@ from convex_consensus.scenario.examples import quick
 from convex_consensus.scenario.model import Scenario
 from convex_consensus.scenario.plan import Options, plan_fleet
 from convex_consensus.scenario.process import Process
-from convex_consensus.scenario.reader import load
+from convex_consensus.scenario.reader import from_document, load
 from convex_consensus.scenario.recording import check_destination, plan_recorder
 
 PACKAGE = 'convex_consensus'
@@ -83,8 +83,10 @@ def choose_scenario(task: str, values: dict[str, str], folder: Path) -> Scenario
     if values['scenario']:
         return load(values['scenario'])
     shape = {'shape': values['shape']} if 'shape' in values else {}
+    document = quick(task, _count('robots', values), values['graph'], **shape)
+    from_document(document)  # so that an error does not name a file that the user never wrote
     path = folder / f'{task}.yaml'
-    path.write_text(json.dumps(quick(task, _count('robots', values), values['graph'], **shape)))
+    path.write_text(json.dumps(document))
     return load(path)
 
 
@@ -160,7 +162,7 @@ def command_action(words: Sequence[str], namespace: str, **common: Any) -> Node:
 
     def end(event: Any, context: LaunchContext) -> list[Action]:
         if event.returncode and not context.is_shutdown:
-            raise RuntimeError(f'convex-consensus {words[0]} gave no certified answer')
+            raise RuntimeError(f'convex-consensus {words[0]} failed; it says why above')
         return [] if context.is_shutdown else [Shutdown(reason='the run has ended')]
 
     return Node(

@@ -138,7 +138,9 @@ def _refuse_unused(settings: Document, used: Collection[str], document: Document
             raise InputError("with 'serve', vectors come by topic. Remove it.", (*at, key))
         task = document['task']
         needs = ' and '.join(map(repr, TASK_DATA[task]))
-        raise InputError(f'task {task!r} takes {needs}, not {key!r}. Remove it.', (*at, key))
+        raise InputError(
+            f'task {task!r} takes {needs}, not {key!r}. Rename or remove it.', (*at, key)
+        )
 
 
 def _serving(fleet: Fleet, document: Document) -> Fleet:

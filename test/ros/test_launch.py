@@ -77,7 +77,7 @@ def test_robots_launched_one_by_one_agree(launch, fleet):
     path = fleet.scenario(average_scenario(2))
     arguments = f'scenario:={path}', 'await_manager:=false'
     runs = [launch('robot', f'name:=robot_{number}', *arguments) for number in (1, 2)]
-    stops = {re.search(r'stopped in round (\d+)', run.finish().stdout)[1] for run in runs}
+    stops = {re.search(r'robot_. stopped in round (\d+)', run.finish().stdout)[1] for run in runs}
     assert len(stops) == 1
 
 
@@ -99,4 +99,6 @@ def test_run_with_no_answer_fails_the_launch(launch, fleet):
     [('graph:=rign', "Did you mean 'ring'?"), ('scenario:=paper', 'Use consensus.launch.py')],
 )
 def test_bad_argument_gets_a_message(launch, argument, message):
-    assert message in launch('rendezvous', argument).finish(code=1).stdout
+    output = launch('rendezvous', argument).finish(code=1).stdout
+    assert message in output
+    assert 'rendezvous.yaml' not in output
