@@ -58,7 +58,7 @@ def nodes_in(fleet):
 
 
 def test_topics_carry_frames_hulls_and_results_and_nodes_go_down_in_order(fleet):
-    path = fleet.scenario(average_scenario(5, 2, round_period=0.08))
+    path = fleet.scenario(average_scenario(5, 2, round_period=0.08, timeout=60))
     problem = load(path).problem
     clean = problem.simulate(history=True)
     state = fleet.collect(Float64MultiArray, '/robot_1/consensus/state', raw=True)
@@ -66,7 +66,14 @@ def test_topics_carry_frames_hulls_and_results_and_nodes_go_down_in_order(fleet)
     results = fleet.collect(Float64MultiArray, '/robot_1/consensus/result', latched(), raw=True)
     verdicts = fleet.collect(String, '/consensus_manager/result', latched())
     events = fleet.collect(TransitionEvent, '/robot_1/consensus/transition_event', 100)
-    report = fleet.start('run', path, '--json', '--processes', 2).report()
+    orders = fleet.collect(String, '/consensus_manager/orders')
+    manager = fleet.start('manage', path, '--json')
+    fleet.start('robot', path, 'robot_1')
+    # Discovery can take seconds, so the rounds begin only once this test hears both.
+    wait_until(lambda: state and orders)
+    for name in problem.network.names[1:]:
+        fleet.start('robot', path, name)
+    report = manager.report()
 
     packets = [each for m in state for each in frames.decode(wire.unpack(m)) if each.length]
     assert len({each.round for each in packets}) > clean.rounds / 2
