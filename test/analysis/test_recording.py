@@ -159,7 +159,10 @@ def with_commands(folder):
     still = b'\0\1\0\0' + bytes(48)
     commands = [Message(each.time, '/alpha/cmd_vel', still) for each in messages[::5]]
     types = {'/alpha/cmd_vel': 'geometry_msgs/msg/Twist'}
-    return bags.write(folder, sorted(messages + commands), types=types)
+    # Resent to the end, so that a test hears a frame even if discovery takes seconds.
+    frame = next(each for each in messages if each.topic == '/alpha/consensus/state')
+    resent = [frame._replace(time=each.time) for each in commands if each.time > frame.time]
+    return bags.write(folder, sorted(messages + commands + resent), types=types)
 
 
 def test_a_replay_is_marked_drawn_and_moves_nothing(fleet):
@@ -187,7 +190,8 @@ def test_commands_are_played_when_asked_for(fleet):
     from geometry_msgs.msg import Twist
 
     commands = fleet.collect(Twist, '/alpha/cmd_vel')
-    fleet.start('replay', with_commands(fleet.folder / 'bag'), '--cmd-vel', '--to', '/')
+    bag = with_commands(fleet.folder / 'bag')
+    fleet.start('replay', bag, '--cmd-vel', '--to', '/', '--rate', 0.1)
     assert wait_until(lambda: commands)[0].linear.x == 0
 
 
