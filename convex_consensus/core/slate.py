@@ -11,7 +11,7 @@ class Slate:
 
     def __init__(self, layout: Layout, in_degree: int) -> None:
         self._layout = layout
-        table = np.ones((1 + in_degree, layout.fixed))
+        table = np.ones((0 if layout.most_points else 1 + in_degree, layout.fixed))
         self._state = state = layout.view(table, [])
         # Views are made once, and a row at a time: numpy copies a column that it has to broadcast.
         self._rows = [

@@ -84,10 +84,10 @@ def choose_scenario(task: str, values: dict[str, str], folder: Path) -> Scenario
         return load(values['scenario'])
     shape = {'shape': values['shape']} if 'shape' in values else {}
     document = quick(task, _count('robots', values), values['graph'], **shape)
-    from_document(document)  # so that an error does not name a file that the user never wrote
     path = folder / f'{task}.yaml'
     path.write_text(json.dumps(document))
-    return load(path)
+    # Not loaded from the file, so that an error does not name one that the user never wrote.
+    return replace(from_document(document, folder), path=path)
 
 
 def whole_run(scenario: Scenario, values: dict[str, str], options: Options) -> list[Action]:
