@@ -29,12 +29,11 @@ from convex_consensus.membership.status import (
     Status,
     heartbeat_period,
 )
-from convex_consensus.membership.views.link_state import Gossip
+from convex_consensus.membership.views.alarms import Alarms
 from convex_consensus.membership.views.view import FixedFleet, View, ViewPolicy, Views
 from convex_consensus.transport import cdr
 from convex_consensus.transport.receiver import MOST_EPOCHS
 from convex_consensus.transport.records import REFUSED, STOPPED, ResultRecord
-from convex_consensus.transport.sender import LossMemory
 from convex_consensus.transport.session import Session
 
 # Seconds that a robot past its timeout still waits for a live manager to regroup the fleet.
@@ -80,7 +79,7 @@ class Agent(Worker):
         if config.data is not None:
             self._requests.add(Request(config.data))
         self._request: Request | None = None
-        self._final, self._loss = False, LossMemory()
+        self._final, self._alarms = False, Alarms(self.views.table)
         self._stopwatch = Stopwatch(now)
         self._regrouped = 0, 0  # the manager, and the number of its regroup
         self._views_due, self._rejoined_at = -math.inf, now
@@ -90,7 +89,7 @@ class Agent(Worker):
     @property
     def due(self) -> float:
         """After a message from an in-neighbour: when `step` has something to do about it."""
-        return min(self._views_due, self.session.due)
+        return min(self._views_due, self._alarms.due, self.session.due)
 
     def on_frames(self, neighbour: str, message: bytes, now: float) -> None:
         """Take a message on an in-neighbour's `state`."""
@@ -101,7 +100,7 @@ class Agent(Worker):
         """Take a message on an in-neighbour's `view`."""
         try:
             if gossip := self.views.receive(neighbour, message, now):
-                self._watch_for_loss(neighbour, gossip, now)
+                self._alarms.hear(neighbour, gossip, self.session, now)
         except FrameError as error:
             self._health.refuse(neighbour, str(error), now)
         if self.views.table.changed:
@@ -149,6 +148,9 @@ class Agent(Worker):
 
     def step(self, now: float) -> float:
         """Do what is due while the node is active, and return when to be called next."""
+        if now >= self._alarms.due:
+            self._alarms.step(self.session, now)
+            self._views_due = min(self._views_due, self.views.table.due)
         while True:
             if now >= self._views_due:
                 self._follow_views(now)
@@ -165,7 +167,7 @@ class Agent(Worker):
             if session.answer is None:
                 break
             self._conclude(session.answer, now)
-        due = min(self._views_due, session.due, self._requests.due)
+        due = min(self.due, self._requests.due)
         if self._request:
             due = min(due, self._watch_for_stall(now))
         if self.config.rate:
@@ -195,15 +197,6 @@ class Agent(Worker):
 
     def is_needed(self) -> bool:
         return not self.session.quiet
-
-    def _watch_for_loss(self, neighbour: str, gossip: Gossip, now: float) -> None:
-        """Raise the alarm if a frame is missing, and pass on any other robot's."""
-        table = self.views.table
-        missed = self._loss.may_alarm(now) and self.session.has_missed(neighbour, gossip.probe)
-        if (alarms := max(table.alarms + missed, gossip.alarms)) > table.alarms:
-            table.announce(table.probe, alarms)
-            self._loss.alarm(now)
-            self.session.expect_loss(self._loss.until)
 
     def _follow_views(self, now: float) -> None:
         views, was_settled = self.views, self._settled
@@ -242,7 +235,7 @@ class Agent(Worker):
             serve=self.config.serve,
             refusals=self._health,
         )
-        self.session.expect_loss(self._loss.until)
+        self.session.expect_loss(self._alarms.until)
         self.announcer.on_new_view(now)
 
     def _take_request(self, now: float) -> None:

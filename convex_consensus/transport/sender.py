@@ -3,9 +3,9 @@
 There are no acknowledgements: links are one-way. But a lost frame stalls its receiver, and within
 D rounds the stall comes round to the sender. Most stalls are only a robot that is busy, so the
 sender first just sets a `probe`, which tells its receivers which frame they should have. Once the
-fleet knows that frames get lost, a stalled sender repeats its last D + 1 frames, and each new
-frame takes the one before along. Long frames are too expensive for that, so of those it sends only
-the fragments that a NACK asks for.
+fleet knows that frames get lost, a stalled sender repeats its last D + 1 frames. If they keep
+getting lost, each new frame also takes the one before along. Long frames are too expensive for
+that, so of those it sends only the fragments that a NACK asks for.
 """
 
 import math
@@ -36,8 +36,10 @@ SHORTEST_BLIND_NACK = 0.06
 LONGEST_GAP = 0.02
 # Bytes a second that a stalled robot sends, at most, where its timeout allows.
 IDLE_RATE = 2e4
-# Seconds for which links count as lossy after a first lost frame, and at most.
-SHORTEST_LOSSY, LONGEST_LOSSY = 0.1, 30.0
+# Seconds for which links count as lossy after a first lost frame. No frames are paired for that.
+SHORTEST_LOSSY = 0.1
+# A pause between frames of up to so many seconds is expected again, as between a stream's ticks.
+LONGEST_LULL = 0.06
 # How often the last FIN is repeated.
 FIN_REPEATS = 8
 _MOST_RELAYED = 1000
@@ -71,7 +73,7 @@ class Sender:
         self._ready: list[bytes] = []
         self._round_times: deque[float] = deque([0.0], maxlen=16)
         self._fragments, self._fin_repeats = MOST_FRAGMENTS, 0
-        self._news_at = self._idle_since = 0.0
+        self._news_at = self._idle_since = self._lull = 0.0
         self._pause = self._first_pause = math.inf
         self._abandoned, self.resends = False, 0
         # Until when links count as lossy; and the last frame before a stall, by epoch and round.
@@ -84,12 +86,17 @@ class Sender:
 
     def add_frame(self, frame: Packet, now: float) -> None:
         """Send a new frame."""
+        gap = now - self._news_at - self._round_period
+        # A lull fades to half in about five times D + 1 frames.
+        self._lull *= 1 - 1 / (8 * (self._diameter + 1))
+        if self._lull < gap <= LONGEST_LULL:
+            self._lull = gap
         if frame.round == 0:
             self._earlier_epoch, self._fin, self._fin_repeats = list(self._recent), None, 0
             self._recent.clear()
             self._abandoned = False
         else:
-            self._round_times.append(max(now - self._news_at - self._round_period, 0.0))
+            self._round_times.append(max(gap, 0.0))
         if frame.round == self._diameter:
             self._earlier_epoch = []  # every robot has been heard from in the new epoch
         self._recent.append(frame)
@@ -156,7 +163,7 @@ class Sender:
 
     def _add_news(self, packet: Packet, now: float) -> None:
         idle, paired = self._pacer.due == math.inf, 0 < packet.length <= FRAGMENT // 2 - HEADER
-        if idle and paired and now < self._lossy_until and len(self._recent) > 1:
+        if idle and paired and now < self._lossy_until - SHORTEST_LOSSY and len(self._recent) > 1:
             self._ready += map(cdr.pack, messages([self._recent[-2], packet], 1))
         elif idle and packet.length <= self._fragments * FRAGMENT:
             self._ready.append(frame_head(*packet[:5]) + packet.numbers.data)
@@ -170,6 +177,8 @@ class Sender:
             pause = self._shortest_pause + 3 * usual
             self._first_pause = min(pause, LONGEST_PAUSE, self._timeout / 8)
         self._pause = self._first_pause
+        if packet.length and now >= self._lossy_until and not self._own_nacks:
+            self._pause = min(self._pause + 1.5 * self._lull, self._timeout / 8)
         self._news_at, self._idle_since = now, now + self._round_period
 
     def _resend(self, now: float) -> None:
@@ -244,22 +253,3 @@ class Pacer:
         if self.due <= now:
             self.due = now + BURST_GAP if self._queue else math.inf
         return burst
-
-
-class LossMemory:
-    """For how long links count as lossy: briefly after one alarm, and longer after more."""
-
-    def __init__(self) -> None:
-        self.until = self._alarmed_at = -math.inf
-        self._seconds = 0.0
-
-    def may_alarm(self, now: float) -> bool:
-        """Whether the last alarm may have worn off at a robot that has heard fewer of them."""
-        return now - self._alarmed_at >= SHORTEST_LOSSY
-
-    def alarm(self, now: float) -> None:
-        """Some robot has missed a frame."""
-        if now >= self.until:
-            again = now - self.until < LONGEST_LOSSY
-            self._seconds = min(8 * self._seconds, LONGEST_LOSSY) if again else SHORTEST_LOSSY
-        self.until, self._alarmed_at = max(self.until, now + self._seconds), now

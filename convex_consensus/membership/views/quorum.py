@@ -35,14 +35,13 @@ class Quorum(ViewPolicy):
         # At the start, the robots and links that are still being discovered get time to come.
         self._complete_until: float | None = None
         self._known, self._news = 0, False
-        self._table: LinkStateTable | None = None
 
-    def hear(self, neighbour: str, gossip: Gossip, now: float) -> bool:
+    def hear(self, neighbour: str, gossip: Gossip, table: LinkStateTable, now: float) -> bool:
         reach = self._rules.range
         if reach is not None and not math.dist(self.position, gossip.position) <= reach:
             return False
         # A new life that hears nobody cannot outbid its old row, whose links must not stay in use.
-        row = self._table.rows.get(self.names.index(neighbour)) if self._table else None
+        row = table.rows.get(self.names.index(neighbour))
         if row is None or row.incarnation == gossip.incarnation:
             self._news |= self._monitor.hear(neighbour, now)
         return True
@@ -51,7 +50,7 @@ class Quorum(ViewPolicy):
         return self._news
 
     def watch_links(self, table: LinkStateTable, now: float) -> None:
-        self._news, self._table = False, table
+        self._news = False
         hears = self._monitor.working(now) if self.ready else 0
         if hears != table.own.hears:
             table.raise_version(hears=hears)

@@ -64,7 +64,7 @@ class ViewPolicy(ABC):
         """The shared settings in that view, and this robot's place in it."""
         return self.settings, self.placement
 
-    def hear(self, neighbour: str, gossip: Gossip, now: float) -> bool:
+    def hear(self, neighbour: str, gossip: Gossip, table: LinkStateTable, now: float) -> bool:
         """Note a message of an in-neighbour. Returns whether the link may be used."""
         return True
 
@@ -137,7 +137,7 @@ class Views:
         """Take an in-neighbour's gossip; None if its link may not be used. Raises FrameError."""
         repeated = message == self._last_message.get(neighbour)
         gossip = self.heard[neighbour][1] if repeated else self.table.decode(message)
-        if not self.policy.hear(neighbour, gossip, now):
+        if not self.policy.hear(neighbour, gossip, self.table, now):
             return None
         self.table.changed |= self.policy.has_news()
         self.heard[neighbour], self._last_message[neighbour] = (now, gossip), message
