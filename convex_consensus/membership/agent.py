@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from convex_consensus import topics
-from convex_consensus.consensus.checks import check_placement, check_settings, shaped
+from convex_consensus.consensus.checks import shaped
 from convex_consensus.consensus.rounds import Answer
 from convex_consensus.consensus.tasks import make_task
 from convex_consensus.errors import FrameError, InputError
 from convex_consensus.membership import commands
-from convex_consensus.membership.announcer import AgentConfig, Announcer
+from convex_consensus.membership.announcer import Announcer
 from convex_consensus.membership.commands import ManagerCommand
+from convex_consensus.membership.config import AgentConfig
 from convex_consensus.membership.health import Health
 from convex_consensus.membership.lifecycle import Lifecycle, Worker
 from convex_consensus.membership.requests.numbered import RequestQueue
-from convex_consensus.membership.requests.sources import Request, RequestSource, SingleRequest
+from convex_consensus.membership.requests.sources import Request, SingleRequest
 from convex_consensus.membership.requests.stream import LatestInput, Stopwatch
 from convex_consensus.membership.status import (
     DONE,
@@ -30,9 +30,8 @@ from convex_consensus.membership.status import (
     heartbeat_period,
 )
 from convex_consensus.membership.views.alarms import Alarms
-from convex_consensus.membership.views.view import FixedFleet, View, ViewPolicy, Views
+from convex_consensus.membership.views.view import View, Views
 from convex_consensus.transport import cdr
-from convex_consensus.transport.receiver import MOST_EPOCHS
 from convex_consensus.transport.records import REFUSED, STOPPED, ResultRecord
 from convex_consensus.transport.session import Session
 
@@ -73,9 +72,9 @@ class Agent(Worker):
         if config.membership:
             period = min(period, config.membership.lost_after / _BEATS_TO_LOSS)
         fleet = config.settings.of_run(serve=config.serve)
-        self.views = Views(_first_policy(config), fleet, incarnation, period)
+        self.views = Views(config.first_policy(), fleet, incarnation, period)
         self._health = Health(self.views, self.log, self._timeout, now)
-        self._requests = _request_source(config, self.views)
+        self._requests = config.request_source(self.views)
         if config.data is not None:
             self._requests.add(Request(config.data))
         self._request: Request | None = None
@@ -295,23 +294,13 @@ class Agent(Worker):
         return f'step {epoch} is over: {name!r} has gone on to step {row.floor}.'
 
     def _regroup(self, command: ManagerCommand, now: float) -> None:
-        config = self.config
-        settings = replace(
-            config.settings, diameter=command.diameter, slots=command.slots, run=command.run
-        )
         try:
-            check_placement(command.placement, settings)
-            check_settings(settings)
-            if not {*command.placement.in_neighbours} <= {*config.placement.in_neighbours}:
-                raise InputError('it names a robot that is no in-neighbour.')
-            if config.placement.name in command.lost or not 0 < command.epoch < MOST_EPOCHS:
-                raise InputError('it leaves this robot out, or has no epoch.')
+            policy = self.config.regrouped_policy(command)
         except InputError as error:
             self.log.add(WARNING, f'refused a command: {error}', kind='command')
             return
         self._regrouped, self._rejoined_at = (command.manager, command.epoch), now
-        policy = FixedFleet(config.robots, settings, command.placement, command.lost)
-        self.views.regroup(policy, floor=0 if config.serve else command.epoch)
+        self.views.regroup(policy, floor=0 if self.config.serve else command.epoch)
         if isinstance(self._requests, SingleRequest):
             self._requests.reopen()
             self.result = None
@@ -350,21 +339,3 @@ class Agent(Worker):
     def _send_offers(self) -> None:
         while self._requests.offers:
             self.announcer.offer(self._requests.offers.pop(0))
-
-
-def _first_policy(config: AgentConfig) -> ViewPolicy:
-    if config.membership is None:
-        return FixedFleet(config.robots, config.settings, config.placement)
-    from convex_consensus.membership.views.quorum import Quorum
-
-    assert config.problem is not None
-    policy = Quorum(config.problem, config.placement.slot, config.membership)
-    # Only a caller of numbered requests is waited for. Else a robot with no input stays out.
-    policy.ready = config.data is not None or (config.serve and not config.rate)
-    return policy
-
-
-def _request_source(config: AgentConfig, views: Views) -> RequestSource:
-    if config.rate:
-        return LatestInput(views, 1 / config.rate)
-    return RequestQueue(views) if config.serve else SingleRequest(views)

@@ -1,18 +1,15 @@
-"""What a robot is told, and the records that it publishes about each epoch."""
+"""The records that a robot publishes about each epoch."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from convex_consensus import topics
 from convex_consensus.consensus.arrays import Array
-from convex_consensus.consensus.plugins import Plugins
 from convex_consensus.consensus.rounds import Answer, Robot
-from convex_consensus.consensus.settings import MembershipSettings, Placement, Settings
 from convex_consensus.consensus.stopping.base import CERTIFIED, BitRule
+from convex_consensus.membership.config import AgentConfig
 from convex_consensus.membership.requests.sources import Offer, Request
 from convex_consensus.membership.views.view import Views
 from convex_consensus.transport import cdr
@@ -22,32 +19,8 @@ from convex_consensus.transport.records import HullRecord, ResultRecord, StartRe
 from convex_consensus.transport.sender import Pacer
 from convex_consensus.transport.session import Session
 
-if TYPE_CHECKING:
-    from convex_consensus.consensus.problem import Problem
-
 # Seconds that the first frame waits for a recorder, at most.
 _RECORDER_TIMEOUT = 10.0
-
-
-@dataclass(frozen=True)
-class AgentConfig:
-    """What a robot is told. `robots` names the fleet. Without `data`, that comes by topic.
-
-    Under `membership` it also gets the `problem`, for its graph and weights alone.
-    """
-
-    settings: Settings
-    placement: Placement
-    robots: tuple[str, ...]
-    data: Array | None = None
-    plugins: Plugins = field(default_factory=Plugins)
-    serve: bool = False
-    rate: float = 0.0
-    round_period: float = 0.0
-    scenario_task: str = ''
-    recorded: bool = False
-    membership: MembershipSettings | None = None
-    problem: 'Problem | None' = None
 
 
 class Announcer:

@@ -11,7 +11,7 @@ from convex_consensus.consensus.checks import check_placement, check_settings, s
 from convex_consensus.consensus.plugins import Plugins, load_plugins
 from convex_consensus.consensus.settings import MembershipSettings, Placement, Settings
 from convex_consensus.errors import InputError
-from convex_consensus.membership.announcer import AgentConfig
+from convex_consensus.membership.config import AgentConfig
 from convex_consensus.ros.runtime.parameters import ParameterSpec
 
 PARAMETERS = (

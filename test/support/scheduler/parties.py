@@ -5,7 +5,7 @@ import math
 from convex_consensus import topics
 from convex_consensus.membership import lifecycle
 from convex_consensus.membership.agent import Agent
-from convex_consensus.membership.announcer import AgentConfig
+from convex_consensus.membership.config import AgentConfig
 from convex_consensus.membership.lifecycle import Lifecycle
 from convex_consensus.membership.manager import Manager
 from convex_consensus.membership.requests.caller import Caller
