@@ -123,6 +123,7 @@ class Announcer:
             label,
             views.policy.settings.fingerprint,
             age,
+            None if age is None else now,
         )
         self.outgoing.append((topics.RESULT, result.encode()))
         if result.certified:

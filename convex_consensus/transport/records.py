@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ ITSELF_WAITING = 'is itself waiting'
 # How the reason begins when an input could not be used. Such an input takes no number.
 REFUSED = 'refused the input: '
 
+_OPTIONAL = float | None
 _Record = TypeVar('_Record', bound='Record')
 
 
@@ -32,9 +34,9 @@ class Record:
 
     def encode(self) -> bytes:
         """The serialized message."""
-        facts = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-        label = json.dumps({'version': VERSION, **facts}, default=_plain, allow_nan=False)
-        return cdr.pack_labelled(self.array, label)
+        facts = {'version': VERSION, **vars(self)}
+        del facts['array']
+        return cdr.pack_labelled(self.array, _ENCODER.encode(facts))
 
     @classmethod
     def decode(cls: type[_Record], message: bytes) -> _Record:
@@ -81,7 +83,8 @@ class ResultRecord(Record):
     """How an epoch ended. `array` is the answer, and is empty if there is a `reason`.
 
     `seconds` runs from the robot's first completed round to its stop. `request` repeats the label
-    of the input that is answered. Under `serve.rate`, no input was older than `age` seconds.
+    of the input that is answered. Under `serve.rate`, no input was older than `age` seconds when
+    the robot's own steady `clock` showed that time.
     """
 
     incarnation: int
@@ -95,6 +98,7 @@ class ResultRecord(Record):
     request: str = ''
     settings_fingerprint: int = 0
     age: float | None = None
+    clock: float | None = None
 
     @property
     def certified(self) -> bool:
@@ -120,18 +124,27 @@ class HullRecord(Record):
 
 def from_plain(kind: Any, given: dict[str, Any]) -> Any:
     """A dataclass from decoded JSON, with its types checked. Unknown keys are passed over."""
-    values = {f.name: _convert(f.type, given[f.name]) for f in fields(kind) if f.name in given}
+    values = {
+        name: value if type(value := given[name]) is type_ else _convert(type_, value)
+        for name, type_ in _types(kind)
+        if name in given
+    }
     return kind(**values)
 
 
+@cache
+def _types(kind: Any) -> list[tuple[str, Any]]:
+    return [(field.name, field.type) for field in fields(kind)]
+
+
 def _convert(kind: Any, value: Any) -> Any:
-    if isinstance(value, np.ndarray) or (value is None and kind == float | None):
+    if isinstance(value, np.ndarray) or (value is None and kind == _OPTIONAL):
         return value
     if kind in (Settings, Placement):
         return from_plain(kind, value)
     if getattr(kind, '__origin__', None) is tuple and isinstance(value, list):
         return tuple(_convert(kind.__args__[0], each) for each in value)
-    if kind in (float, float | None):
+    if kind in (float, _OPTIONAL):
         return float(value)
     if kind not in (int, str, bool) or not isinstance(value, kind):
         raise TypeError(f'{value!r} is not of type {kind}')
@@ -145,3 +158,6 @@ def _plain(value: Any) -> dict[str, Any]:
         for name, each in vars(value).items()
         if name != 'fingerprint'
     }
+
+
+_ENCODER = json.JSONEncoder(default=_plain, allow_nan=False, check_circular=False)

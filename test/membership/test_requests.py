@@ -1,10 +1,13 @@
 """Served requests: numbered, and as a stream."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from convex_consensus.membership.requests.caller import Caller
 from convex_consensus.membership.requests.sources import MOST_WAITING, Offer
+from convex_consensus.membership.requests.stream import Transit
 from convex_consensus.transport import cdr
 from support.scheduler.lab import TIMEOUT, VirtualFleet, scenario_of
 
@@ -91,6 +94,34 @@ def test_refused_measurement_uses_its_step_so_that_the_next_ones_stay_paired():
         assert [(each.epoch, each.array.item()) for each in answers] == [(1, 20)]
 
 
+@pytest.mark.parametrize('settled', [True, False])
+def test_measurements_that_find_the_queue_full_use_their_steps_too(settled):
+    fleet = served(consensus={'timeout': 60})
+    if not settled:
+        fleet.robots['b'].end()
+        fleet.start('b').robots['b'].frozen = True
+        fleet.robots['a'].end()
+        fleet.start('a')
+
+    def measure(name, k):
+        message = cdr.pack(np.array([float(k)]))
+        fleet.robots[name].agent.on_input(message, fleet.world.now, always_counts=True)
+        fleet.robots[name].wake_at(fleet.world.now)
+
+    late = MOST_WAITING + 30
+    for k in range(late):
+        measure('a', k)
+    fleet.robots['b'].thaw()
+    for k in range(late + 3):
+        for name in 'ab' if k >= late else 'b':
+            measure(name, k)
+        fleet.run(1)
+    for name in 'ab':
+        answers = [each for each in fleet.results[name] if each.certified]
+        assert [each.epoch for each in answers][-3:] == [late, late + 1, late + 2]
+        assert all(abs(each.array.item() - each.epoch) < 1e-5 for each in answers)
+
+
 def test_queue_is_bounded():
     fleet = served()
     for _ in range(MOST_WAITING + 1):
@@ -173,3 +204,14 @@ def test_stream_that_is_too_slow_for_its_rate_skips_ticks():
     ask(fleet, 1, seconds=3)
     assert 5 < len(fleet.results['a']) < 300
     assert ask(fleet, 7, seconds=0.6) == [7] * 3  # no queue of old ticks is in the way
+
+
+def test_answer_is_older_by_its_way_to_the_client_whatever_the_two_clocks_show():
+    fleet, transit = served(serve={'dimension': 1, 'rate': 20}), Transit()
+    ask(fleet, 1)
+    first, second, third = fleet.results['a'][-3:]
+    for result, way in (first, 0), (second, 2.5), (third, 0):
+        age = transit.age(result, result.clock + 1e6 + way)
+        assert age == pytest.approx(result.age + way, abs=1e-3)
+    rebooted = replace(third, incarnation=third.incarnation + 1, clock=third.clock - 500)
+    assert transit.age(rebooted, third.clock + 1e6 + 9) == third.age

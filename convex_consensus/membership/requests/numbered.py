@@ -48,9 +48,11 @@ class RequestQueue(RequestSource):
         self._waiting.append(request)
 
     def skip(self) -> None:
-        """Use up a number for an input that was refused, if there is room in the queue."""
-        if len(self._waiting) < MOST_WAITING:
-            self._waiting.append(Request(NO_BODY, refused=True))
+        """Use up a number for an input that was refused, also if the queue is full."""
+        if self._waiting and self._waiting[-1].refused and self._waiting[-1].epoch is None:
+            self._waiting[-1].refused += 1
+        else:
+            self._waiting.append(Request(NO_BODY, refused=1))
 
     def head(self, now: float) -> Request | None:
         while self._waiting and self._waiting[0].epoch is None and self.views.settled:
@@ -59,6 +61,7 @@ class RequestQueue(RequestSource):
 
     def finish(self, *, certified: bool) -> None:
         request = self._waiting.popleft()
+        self._pass_over(request)
         self._behind = not certified
         if request.epoch is None:
             match = NUMBERED.match(request.label)
@@ -88,6 +91,7 @@ class RequestQueue(RequestSource):
         return any(epoch < row.floor and (row.answered <= epoch or not running) for row in rows)
 
     def _number(self, request: Request, now: float) -> None:
+        self._pass_over(request)
         match = NUMBERED.match(request.label)
         step, own = int(match[2]) if match else self._next, self.views.table.own
         if own.token and not self._taken and own.token == _digest(request.label):
@@ -99,6 +103,15 @@ class RequestQueue(RequestSource):
         else:
             self._take(request, step)
             self.views.raise_floor(step)
+
+    def _pass_over(self, request: Request) -> None:
+        """Of several refused inputs in a row, count all but the last, which takes a number."""
+        if (passed := request.refused - 1) > 0:
+            request.refused = 1
+            if self._uncounted is None:
+                self._next += passed
+            else:
+                self._uncounted += passed
 
     def _take(self, request: Request, step: int) -> None:
         request.epoch = step

@@ -35,14 +35,14 @@ class Request:
     """A robot's data for one epoch. `label` comes back with the result.
 
     `made_at` is when the data was given, and `epoch` is None until the request has its number.
-    One that is `refused` has no data, and only uses up a number.
+    One that stands for so many `refused` inputs has no data, and only uses up their numbers.
     """
 
     data: Array
     label: str = ''
     made_at: float = 0.0
     epoch: int | None = None
-    refused: bool = False
+    refused: int = 0
 
     def __post_init__(self) -> None:
         if len(self.label) > _LONGEST_LABEL:

@@ -12,9 +12,12 @@ from convex_consensus.membership.requests.sources import (
     token_of,
 )
 from convex_consensus.membership.views.view import Views
+from convex_consensus.transport.records import ResultRecord
 
 # Seconds by which a process may oversleep before it counts as having been frozen.
 _LATE = 0.05
+# How much quicker one machine's clock may run than another's.
+_DRIFT = 1e-4
 
 
 class LatestInput(RequestSource):
@@ -83,3 +86,26 @@ class Stopwatch:
             self._frozen_from, self._thawed_at = self._asleep_from, now
             self._asleep_from = self._due = now
         return self._frozen_from if now - self._thawed_at < _LATE else now
+
+
+class Transit:
+    """How long a client's answers took to be read, beyond the quickest, with no common clock.
+
+    They may wait for a lost packet, for a slow callback, or for a process that is frozen.
+    """
+
+    def __init__(self) -> None:
+        self._incarnation = 0
+        # The least difference between the two clocks, and when that was last brought up to date.
+        self._least, self._read_at = math.inf, 0.0
+
+    def age(self, result: ResultRecord, now: float) -> float | None:
+        """The age of the oldest input of `result`, which is read `now`."""
+        if result.age is None or result.clock is None:
+            return result.age
+        if result.incarnation != self._incarnation:
+            self._incarnation, self._least = result.incarnation, math.inf
+        difference = now - result.clock
+        self._least = min(difference, self._least + _DRIFT * (now - self._read_at))
+        self._read_at = now
+        return result.age + (difference - self._least)
