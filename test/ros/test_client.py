@@ -176,6 +176,50 @@ def test_stream_gives_the_latest_answer_a_callback_and_no_stale_history(fleet):
     assert 'Traceback' not in run.stderr
 
 
+# Freezes itself in a stream, and prints the age of each answer by its own clock and as it is told.
+FROZEN_CLIENT = """
+import os, signal, sys, time
+import rclpy
+import convex_consensus as cc
+from convex_consensus.ros.runtime import waiting
+
+if sys.argv[1] == 'executor':
+    waiting._private_interface = object
+rclpy.init()
+node, heard = rclpy.create_node('user'), []
+a = cc.Client(node, 'a', on_answer=lambda each: heard.append((time.monotonic(), each.age)))
+b = cc.Client(node, 'b')
+for future in a.submit([1]), b.submit([2]):
+    future.result(60)
+given = time.monotonic()
+time.sleep(0.525)  # between two answers
+os.kill(os.getpid(), signal.SIGSTOP)
+while heard[-1][0] < given + 2:
+    time.sleep(0.1)
+print(max(at - given - age for at, age in heard), heard[-1][0] - given)
+nobody = cc.Client(node, 'nobody').submit([0])
+rclpy.shutdown()
+print(nobody.exception(10))
+time.sleep(0.5)
+"""
+
+
+@pytest.mark.parametrize('waiter', ['wait set', 'executor'])
+def test_answers_that_waited_for_a_frozen_client_are_old_and_shutdown_closes_it(fleet, waiter):
+    path = served(fleet, serve={'dimension': 1, 'rate': 20}, consensus={'timeout': 60})
+    robots = [fleet.start('robot', path, name) for name in 'ab']
+    user = fleet.start(waiter, program=[sys.executable, '-c', FROZEN_CLIENT])
+    wait_until(lambda: ') T ' in Path(f'/proc/{user.process.pid}/stat').read_text())
+    time.sleep(0.5)
+    robots[1].process.kill()  # so that the last answers are those that waited
+    time.sleep(2)
+    user.process.send_signal(signal.SIGCONT)
+    ages, closed = user.finish().stdout.splitlines()
+    understated, last = map(float, ages.split())
+    assert understated < 1 and last > 2
+    assert closed == 'the client is closed.' and 'Traceback' not in user.stderr
+
+
 def test_shipped_example_tracks_the_target(fleet):
     example = Path(__file__).parents[2] / 'examples' / 'moving_target.py'
     fleet.start('run', 'moving_target', '--processes', 1)

@@ -3,16 +3,16 @@
 import secrets
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 from numpy.typing import ArrayLike
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.exceptions import InvalidHandle
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from std_msgs.msg import Float64MultiArray
 
 from convex_consensus import topics
@@ -21,7 +21,9 @@ from convex_consensus.consensus.checks import whole_number
 from convex_consensus.errors import ConsensusError, FrameError, InputError
 from convex_consensus.membership.requests.caller import Caller
 from convex_consensus.membership.requests.sources import Offer
+from convex_consensus.membership.requests.stream import Transit
 from convex_consensus.ros.runtime.host import latched
+from convex_consensus.ros.runtime.inbox import Inbox
 from convex_consensus.transport import cdr
 from convex_consensus.transport.receiver import MOST_EPOCHS
 from convex_consensus.transport.records import ResultRecord
@@ -37,7 +39,7 @@ class Average:
     """`value` is within `error_bound` of the mean of all vectors but those of the `lost`.
 
     `epoch` is the number of the request, and `rounds` the round in which the robots stopped.
-    Under `serve.rate`, no vector was older than `age` seconds when the robot had this answer.
+    Under `serve.rate`, no vector was older than `age` seconds when the client read this answer.
     """
 
     value: Array
@@ -76,18 +78,14 @@ class Client:
         self._caller: Caller[Future[Average]] = Caller(secrets.token_hex(8))
         self._lock = threading.Lock()
         self._closed, self._on_answer = False, on_answer
-        # When each of the last callbacks began, while one follows another; and when they ended.
-        self._busy: deque[float] = deque(maxlen=_BACKLOG + 1)
-        self._idle_since = 0.0
+        self._transit = Transit()
         self._input = self._node.create_publisher(Float64MultiArray, topics.INPUT, 1)
-        listen = partial(self._node.create_subscription, Float64MultiArray, raw=True)
-        listen(topics.RESULT, self._on_result, latched(32))
+        self._inbox = Inbox(self._node)
+        self._inbox.listen(topics.RESULT, self._on_result, latched(32))
         # That one replays old results, which a stream or a callback must not take for new.
-        self._live = listen(topics.RESULT, self._on_live_result, _BACKLOG)
-        listen(topics.OFFER, self._on_offer, 10)
-        self._node.create_timer(_REPEAT, self._repeat)
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(self._node)
+        self._live: Subscription | None
+        self._live = self._inbox.listen(topics.RESULT, self._on_live_result, _BACKLOG)
+        self._inbox.listen(topics.OFFER, self._on_offer, 10)
         self._latest: tuple[Average, float] | None = None
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
@@ -141,7 +139,7 @@ class Client:
         """Leave the ROS graph. Futures that are still open fail."""
         if not self._closed:
             self._fail_all()
-            self._executor.wake()
+            self._inbox.wake()
             if threading.current_thread() is not self._thread:
                 self._thread.join()
 
@@ -152,14 +150,17 @@ class Client:
         self.close()
 
     def _spin(self) -> None:
+        repeat_at = 0.0
         try:
-            with suppress(ExternalShutdownException):
+            with suppress(ExternalShutdownException, InvalidHandle):
                 while not self._closed and self._node.context.ok():
-                    self._executor.spin_once()
+                    if (now := time.monotonic()) >= repeat_at:
+                        repeat_at = now + _REPEAT
+                        self._repeat()
+                    self._inbox.spin_once(repeat_at - now)
         finally:
             self._fail_all()
-            self._executor.shutdown()
-            self._node.destroy_node()
+            self._inbox.close()
 
     def _fail_all(self) -> None:
         with self._lock:
@@ -177,7 +178,7 @@ class Client:
             futures = self._caller.drop(everything=False)
         numbered = self._latest is not None and self._latest[0].age is None
         if numbered and self._live is not None and self._on_answer is None:
-            self._node.destroy_subscription(self._live)  # it would only slow each call
+            self._inbox.drop(self._live)  # it would only slow each call
             self._live = None
         for future in futures:
             future.set_exception(ConsensusError('no answer came before many newer vectors did.'))
@@ -209,22 +210,17 @@ class Client:
             return
         answer = self._keep(result)
         if self._on_answer is not None:
-            self._busy.append(time.monotonic())
             try:
                 self._on_answer(answer)
             except Exception as error:  # or one bad callback would silently end all answers
                 self._node.get_logger().error(f'on_answer raised {error!r}')
-            self._idle_since = time.monotonic()
 
     def _keep(self, result: ResultRecord) -> Average:
-        now, age = time.monotonic(), result.age
-        if now - self._idle_since > 0.005:
-            self._busy.clear()
-        if age is not None and self._busy:  # it may have come while the callbacks ran
-            age += now - self._busy[0]
-        facts = result.error_bound or 0.0, result.epoch, result.stop_round, result.lost, age
-        self._latest = Average(result.array.copy(), *facts), now
-        return self._latest[0]
+        now = time.monotonic()
+        facts = result.error_bound or 0.0, result.epoch, result.stop_round, result.lost
+        answer = Average(result.array.copy(), *facts, self._transit.age(result, now))
+        self._latest = answer, now
+        return answer
 
 
 def _result_in(message: bytes) -> ResultRecord | None:

@@ -47,7 +47,7 @@ class ExecutorWaiter:
         self._woken.clear()
         return []
 
-    def deliver(self, subscription: Subscription) -> bool:
+    def deliver(self, subscription: Subscription, most: int = _BURST) -> bool:
         """Hand the messages that are there to the callback. Returns whether there were any."""
         return False
 
@@ -94,10 +94,10 @@ class WaitSetWaiter(ExecutorWaiter):
         wait_set.wait(int(seconds * 1e9))
         return map(self._by_pointer.__getitem__, wait_set.get_ready_entities('subscription'))
 
-    def deliver(self, subscription: Subscription) -> bool:
+    def deliver(self, subscription: Subscription, most: int = _BURST) -> bool:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
         with_info = subscription in self.with_info
-        for count in range(_BURST):
+        for count in range(most):
             if (taken := take(kind, raw)) is None:
                 return count > 0
             if with_info:
