@@ -101,6 +101,9 @@ class Receiver:
         self._pinned = False
         if self.frames or self.fragments:
             self._forget(lambda earlier: earlier < epoch)
+        moment, head, size = self._expected
+        if head and moment[0] < epoch:
+            self._expect((epoch, 0), size - len(head))
 
     def _forget(self, is_stale: Callable[[int], bool]) -> None:
         self.frames = {key: each for key, each in self.frames.items() if not is_stale(key[0])}
@@ -124,6 +127,8 @@ class Receiver:
     def _keep(self, moment: Moment, body: memoryview) -> None:
         self.fragments.pop(moment, None)
         self.frames[moment] = body
-        epoch, round_ = moment[0], moment[1] + 1
-        head = frame_head(self._fingerprint, self.incarnation or 0, epoch, round_, len(body) // 8)
-        self._expected = (epoch, round_), head, len(head) + len(body)
+        self._expect((moment[0], moment[1] + 1), len(body))
+
+    def _expect(self, moment: Moment, body_size: int) -> None:
+        head = frame_head(self._fingerprint, self.incarnation or 0, *moment, body_size // 8)
+        self._expected = moment, head, len(head) + body_size
