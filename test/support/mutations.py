@@ -1,4 +1,4 @@
-"""Changes to single messages of a bag, each labelled by hand with what it must do to the verdict.
+"""Changes to single messages of a bag, each model-labelled with what it must do to the verdict.
 
 The labels follow from what the topics mean, and use nothing of the audit.
 """
