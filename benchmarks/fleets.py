@@ -55,13 +55,15 @@ def running(words: list[str], **options: Any) -> Iterator[subprocess.Popen[bytes
         process.wait()
 
 
-def served_scenario(folder: Path, robots: int, protocol: str, **serve: float) -> Path:
+def served_scenario(
+    folder: Path, robots: int, consensus: dict[str, object], **serve: float
+) -> Path:
     """A served ring with d = 2 and tolerance 1e-3."""
     return write_scenario(
         folder,
         tolerance=1e-3,
         serve={'dimension': 2, **serve},
-        consensus={'protocol': protocol},
+        consensus=consensus,
         graph={'kind': 'ring'},
         generate={'count': robots},
     )

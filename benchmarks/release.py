@@ -50,7 +50,7 @@ def main() -> int:
         new, old = side_by_side(lambda each: real_rate(10, each)[0], sources, options.repeats)
         targets.at_least(f'rounds a second, d = 10: {new:.3g} against {old:.3g}', 0.8, new / old)
         new, old = side_by_side(
-            lambda each: 1e3 * call_seconds('ratio', 5, each), sources, options.repeats
+            lambda each: 1e3 * call_seconds({}, 5, each), sources, options.repeats
         )
         targets.at_most(f'ms a call on a ring of 12: {new:.3g} against {old:.3g}', 1.2, new / old)
         if os.geteuid() == 0:

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -20,12 +21,15 @@ from convex_consensus.deploy import dds
 
 HERE = Path(__file__).parent
 RING, STREAM_ROBOTS, RATE = 12, 6, 50
+EXACT = {'protocol': 'exact'}
+# Seconds that a stream gets to start and to warm up.
+PATIENCE = 120
 
 
-def call_seconds(protocol: str, calls: int, source: Path | None = None) -> float:
+def call_seconds(consensus: dict[str, object], calls: int, source: Path | None = None) -> float:
     """The median time of a call on a ring of 12; of this checkout, or of the one in `source`."""
     with tempfile.TemporaryDirectory() as folder:
-        words = command('run', served_scenario(Path(folder), RING, protocol), '--network')
+        words = command('run', served_scenario(Path(folder), RING, consensus), '--network')
         with running(words, cwd=source):
             client = [sys.executable, '-', str(RING), str(calls)]
             script = (HERE / 'calls.py').read_bytes()  # from stdin, it imports from `source`
@@ -41,23 +45,37 @@ def bare_round_seconds() -> float:
         return float(np.median([float(each.stdout.readline()) for each in robots]))
 
 
+def bare_call_seconds() -> float:
+    def words(robot: int) -> list[str]:
+        return [sys.executable, str(HERE / 'bare_call.py'), str(robot), str(RING)]
+
+    with ExitStack() as stack:
+        for robot in range(RING):
+            stack.enter_context(running(words(robot)))
+        return float(subprocess.check_output(words(-1)))
+
+
 def calls(targets: Targets, repeats: int) -> None:
-    runs = [
-        (call_seconds('ratio', 5), call_seconds('exact', 300), bare_round_seconds())
-        for _ in range(repeats)
-    ]
-    default, exact, bare = np.median(runs, axis=0)
-    targets.note('a call on a ring of 12, by default: ms', 1e3 * default)
-    targets.note('the same with `exact`: ms', 1e3 * exact)
-    targets.note('D bare wait-set rounds: ms', 1e3 * (RING - 1) * bare)
+    measures = {
+        'a call on a ring of 12, by default': lambda: call_seconds({}, 3),
+        'the same without `share_hull`': lambda: call_seconds({'share_hull': False}, 10),
+        'the same with `exact`': lambda: call_seconds(EXACT, 300),
+        'a bare call': bare_call_seconds,
+        'D bare wait-set rounds': lambda: (RING - 1) * bare_round_seconds(),
+    }
+    runs = [[measure() for measure in measures.values()] for _ in range(repeats)]
+    default, _, exact, _, bare = medians = np.median(runs, axis=0)
+    for name, seconds in zip(measures, medians):
+        targets.note(f'{name}: ms', 1e3 * seconds)
     targets.at_least('default / `exact`', 10, default / exact)
-    targets.at_most('`exact` / D bare rounds', 2, exact / ((RING - 1) * bare))
+    targets.at_most('`exact` / D bare rounds', 2, exact / bare)
 
 
 def stream(targets: Targets, seconds: float) -> None:
     """Robots get new vectors at the fleet's rate, of a form that shows a wrong mean."""
     counts: Counter[int] = Counter()
-    ages, wrong = [], []
+    ages: Counter[int] = Counter()  # in ms; a list would grow, and this process is measured too
+    wrong = []
 
     def judge(robot: int, answer: cc.Average) -> None:
         counts[robot] += 1
@@ -67,7 +85,7 @@ def stream(targets: Targets, seconds: float) -> None:
         ):
             wrong.append(answer)
         if robot == 0:
-            ages.append(answer.age)
+            ages[round(1e3 * answer.age)] += 1
 
     def feed(until: float) -> None:
         while (now := time.monotonic()) < until:
@@ -75,9 +93,12 @@ def stream(targets: Targets, seconds: float) -> None:
                 client.submit([now % 100, now % 100 + robot])
             time.sleep(-time.monotonic() % (1 / RATE))
 
+    def sizes() -> dict[int, float]:
+        return memory(fleet.pid, 'VmRSS') | memory(os.getpid(), 'VmRSS')
+
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        path = served_scenario(folder, STREAM_ROBOTS, 'exact', rate=RATE)
+        path = served_scenario(folder, STREAM_ROBOTS, EXACT, rate=RATE)
         fleet = stack.enter_context(running(command('run', path, '--network')))
         rclpy.init(args=['--ros-args', '--disable-external-lib-logs'])
         node = rclpy.create_node('benchmark')
@@ -87,17 +108,20 @@ def stream(targets: Targets, seconds: float) -> None:
             )
             for i in range(STREAM_ROBOTS)
         ]
+        gives_up = time.monotonic() + PATIENCE
         while len(counts) < STREAM_ROBOTS or min(counts.values()) < 10 * RATE:
             feed(time.monotonic() + 1)
-            assert fleet.poll() is None
-        before, first, began = memory(fleet.pid, 'VmRSS'), counts.copy(), time.monotonic()
+            assert fleet.poll() is None and time.monotonic() < gives_up
+        before, first, began = sizes(), counts.copy(), time.monotonic()
         feed(began + seconds)
-        after, answers = memory(fleet.pid, 'VmRSS'), counts - first
+        after, answers = sizes(), [counts[robot] - first[robot] for robot in first]
         seconds = time.monotonic() - began
     assert not wrong
-    rate = min(answers.values()) / seconds
+    rate = min(answers) / seconds
     targets.at_least(f'6 robots at {RATE} Hz: answers a second / rate', 0.99, rate / RATE)
-    targets.note('the same: median age of the oldest input, ms', 1e3 * np.median(ages))
+    for percent in 50, 99:
+        age = np.percentile(list(ages.elements()), percent)
+        targets.note(f'the same: age of the oldest input, ms, percentile {percent}', age)
     growth = max(after[pid] / before[pid] for pid in before)
     targets.at_most(f'memory after {seconds:.0f} s of that / before', 1.02, growth)
 
@@ -105,13 +129,9 @@ def stream(targets: Targets, seconds: float) -> None:
 def resends(targets: Targets) -> None:
     with tempfile.TemporaryDirectory() as folder:
         bag = Path(folder, 'bag')
-        subprocess.run(
-            command('run', 'rendezvous', '--record', bag), capture_output=True, check=True
-        )
+        subprocess.run(command('run', 'demo', '--record', bag), capture_output=True, check=True)
         frames = json.loads(subprocess.check_output(command('analyze', bag, '--json')))['frames']
-    targets.at_most(
-        '`rendezvous`: frames resent, in %', 5, 100 * frames['resent'] / frames['recorded']
-    )
+    targets.at_most('`demo`: frames resent, in %', 5, 100 * frames['resent'] / frames['recorded'])
 
 
 def main() -> int:
