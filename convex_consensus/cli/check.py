@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +59,7 @@ def check(scenario: Scenario) -> int:
     _show('robots', f'{len(graph):,}, with {len(graph.senders):,} links')
     _show('dimension', f'{settings.dimension - (settings.task == "least_squares"):,}')
     _show('D', f'{settings.diameter:,}')
-    _show_resilience(graph)
+    _show_resilience(graph, scenario.membership.quorum if scenario.membership else None, links)
     if not exact:
         _show('consensus', f'{_label(settings)}, norm {settings.norm:g}')
     if _weighted_mean(problem):
@@ -101,11 +102,21 @@ def _show(label: str, text: str) -> None:
     print(f'{label:<11}{text}', flush=True)
 
 
-def _show_resilience(graph: Graph) -> None:
+def _show_resilience(graph: Graph, quorum: int | None, links: Collection[tuple[str, str]]) -> None:
+    """`links` may hold some that `graph` lacks, for being out of range."""
+
+    def advise(label: str, sender: int, receiver: int, effect: str) -> None:
+        far = '. It is in the graph, but out of range at the start.'
+        link = names[sender], names[receiver]
+        _show(label, f'[{", ".join(link)}]{effect}{far * (link in links)}')
+
     deadline, names = time.monotonic() + SHORT_PATIENCE, graph.names
     found = resilience.assess(graph, lambda: time.monotonic() > deadline)
     losses, cuts = found.losses, found.cuts
-    survived = 'any one lost robot' if losses == 1 else f'any {losses:,} lost robots'
+    if quorum is not None and len(graph) - quorum <= losses:
+        _show('survives', f'{_losses(len(graph) - quorum)}, as the quorum is {quorum:,}')
+        return
+    survived = _losses(losses)
     count = f'{"" if found.has_every_cut else "at least "}{len(cuts):,}'
     if not cuts:
         if len(graph) > 1 and found.has_every_cut:
@@ -124,11 +135,15 @@ def _show_resilience(graph: Graph) -> None:
         _show('critical', f'single points of failure: {count} ({critical})')
     for number, (sender, receiver, left) in enumerate(found.advice):
         leaves = f'leaves {left:,} of these {len(cuts):,}'
-        _show('then' if number else 'add', f'[{names[sender]}, {names[receiver]}], which {leaves}')
+        advise('then' if number else 'add', sender, receiver, f', which {leaves}')
     if not found.advice:
         sender, receiver = resilience.repair_for(graph, cuts[0])
         helps = 'against the first of these; the graph is too big to rank links'
-        _show('add', f'[{names[sender]}, {names[receiver]}] {helps}')
+        advise('add', sender, receiver, f' {helps}')
+
+
+def _losses(count: int) -> str:
+    return {0: 'no loss', 1: 'any one lost robot'}.get(count, f'any {count:,} lost robots')
 
 
 def _show_cost(problem: Problem, trial: Trial, serve: bool) -> None:

@@ -75,7 +75,7 @@ def test_each_choice_costs_what_a_scenario_with_it_does(capsys):
 def test_exact_is_recommended_unless_its_bytes_outweigh_the_rounds(
     capsys, monkeypatch, count, dimension, kind, best
 ):
-    monkeypatch.setattr(command, '_show_resilience', lambda graph: None)
+    monkeypatch.setattr(command, '_show_resilience', lambda *_: None)
     generate = {'count': count, 'dimension': dimension}
     scenario = from_document(quick('average', count, kind) | {'generate': generate})
     assert report(scenario, capsys)['recommend'].startswith(best)
@@ -104,6 +104,33 @@ def test_what_the_graph_survives_is_shown(capsys, graph, survives, critical):
     shown = report(from_document(quick('average', 5, 'ring') | {'graph': graph}), capsys)
     assert shown['survives'].startswith(survives) and shown.get('critical', '').endswith(critical)
     assert ('add' in shown) == bool(critical)
+
+
+@pytest.mark.parametrize(
+    ('graph', 'membership', 'survives'),
+    [
+        ({'kind': 'complete'}, {}, 'any 2 lost robots, as the quorum is 3'),
+        ({'kind': 'ring', 'two_way': True}, {'quorum': 5}, 'no loss, as the quorum is 5'),
+        ({'kind': 'ring', 'two_way': True}, {'quorum': 4}, 'any one lost robot, as the quorum'),
+        ({'kind': 'ring', 'two_way': True}, {}, 'any one lost robot, but not'),
+    ],
+)
+def test_fleet_survives_no_more_than_its_quorum_allows(capsys, graph, membership, survives):
+    document = quick('average', 5, 'ring') | {'graph': graph, 'membership': membership}
+    shown = report(from_document(document), capsys)
+    assert shown['survives'].startswith(survives) and ('add' in shown) == ('but' in survives)
+
+
+def test_link_that_is_only_out_of_range_is_not_advised_as_new(capsys):
+    document = {
+        'task': 'rendezvous',
+        'tolerance': 0.01,
+        'membership': {'range': 1.5},
+        'graph': {'kind': 'complete'},
+        'robots': {name: {'position': [x, 0]} for x, name in enumerate('abc')},
+    }
+    shown = report(from_document(document), capsys)
+    assert shown['add'].endswith('It is in the graph, but out of range at the start.')
 
 
 def test_search_for_cuts_is_cut_short(capsys, monkeypatch):
