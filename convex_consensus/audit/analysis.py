@@ -183,9 +183,6 @@ def _audit_fleet(
     started = [name for name, each in fleets.items() if each.starts] or list(fleets)
     namespace = '' if bag.damage and not started else choose_fleet(bag, started, namespace)
     fleet, spool = fleets[namespace], contents.spool
-    numbers = sorted({start.source.epoch for start in fleet.starts})
-    if numbers and number not in (None, *numbers):
-        raise InputError(f'{bag.name}: there is no epoch {number}, only {listed(numbers, 20)}.')
     leftovers, attendance = Leftovers(namespace, fleet, spool), Attendance()
     chosen: tuple[Audit, Summary] | None = None
     statuses: Counter[str] = Counter()
@@ -200,6 +197,9 @@ def _audit_fleet(
                 chosen = audit, summary
         attendance.add(epoch, results)
     leftovers.close(number)
+    numbers = sorted({start.source.epoch for start in fleet.starts})
+    if numbers and number not in (None, *numbers) and not leftovers.failures:
+        raise InputError(f'{bag.name}: there is no epoch {number}, only {listed(numbers, 20)}.')
     attendance.add_unstarted(leftovers.unstarted)
     if chosen is None:
         return verdict.summary_without_epochs(fleet, leftovers, bag.damage), None, fleet, []

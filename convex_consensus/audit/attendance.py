@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from convex_consensus.audit.epochs import Epoch
-from convex_consensus.transport.records import REFUSED, ResultRecord
+from convex_consensus.transport.records import ResultRecord
 
 ANSWERED, NO_RESULT, FAILED, LEFT_OUT = OUTCOMES = 'in', 'no result', 'failed', 'left out'
 
@@ -39,11 +39,10 @@ class Attendance:
         self._attempts.setdefault((first.fingerprint, first.epoch), []).append(attempt)
 
     def add_unstarted(self, failures: Iterable[tuple[int, str, ResultRecord]]) -> None:
-        """Each is a time in nanoseconds, a robot and its result. A refused input is no epoch."""
+        """Each is a time in nanoseconds, a robot and its result."""
         for time, name, result in failures:
-            if not result.reason.startswith(REFUSED):
-                key = result.fingerprint, result.epoch
-                if key not in self._attempts:  # robots with no view share no fingerprint
-                    key = 0, result.epoch
-                runs = self._attempts.setdefault(key, [Attempt(time / 1e9, result.epoch, {})])
-                runs[-1].outcomes[name] = FAILED
+            key = result.fingerprint, result.epoch
+            if key not in self._attempts:  # robots with no view share no fingerprint
+                key = 0, result.epoch
+            runs = self._attempts.setdefault(key, [Attempt(time / 1e9, result.epoch, {})])
+            runs[-1].outcomes[name] = FAILED

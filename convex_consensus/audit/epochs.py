@@ -52,6 +52,11 @@ class Participant:
         """The certified ones among `results`."""
         return [(time, each) for time, each in self.results if each.certified]
 
+    @property
+    def endings(self) -> list[tuple[int, ResultRecord]]:
+        """All `results` but the refusals of inputs."""
+        return [(time, each) for time, each in self.results if not each.is_refusal]
+
     def message(self, topic: str, time: int) -> MessageId:
         """Names a message on one of its topics."""
         return MessageId(f'{self.source.robot}/{topic}', time)
@@ -88,7 +93,7 @@ class Epoch:
     @cached_property
     def results(self) -> dict[str, ResultRecord]:
         """How it ended for each. A robot that has an answer may still be told to give up."""
-        ended = ((name, each.answers or each.results) for name, each in self.members.items())
+        ended = ((name, each.answers or each.endings) for name, each in self.members.items())
         return {name: results[0][1] for name, results in ended if results}
 
     @property

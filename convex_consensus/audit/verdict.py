@@ -7,11 +7,12 @@ from typing import Any
 from convex_consensus.audit.checks import MESSAGES
 from convex_consensus.audit.checks.leftovers import Leftovers
 from convex_consensus.audit.contents import FleetRecording, flaw_of
+from convex_consensus.audit.epochs import Participant
 from convex_consensus.audit.ledger import Unaccounted
 from convex_consensus.audit.runner import Audit
 from convex_consensus.audit.tracks import drive_failure, drive_lacks
 from convex_consensus.summary import Summary
-from convex_consensus.transport.records import STOPPED
+from convex_consensus.transport.records import STOPPED, ResultRecord
 
 # How many messages are named in the reason, and how many in the JSON.
 _MOST_TOLD, _MOST_LISTED = 2, 20
@@ -68,9 +69,10 @@ def summary_of_bag(audit: Audit, leftovers: Leftovers, damage: Sequence[str]) ->
         if mismatch.message:
             _list(summary, [Unaccounted(mismatch.message, mismatch.difference)])
         return summary
-    for time, name, result in leftovers.unstarted if not audit.epoch.serve else ():
+    for time, name, result in leftovers.failures:
         member = audit.epoch.members.get(name)
-        if member and time > member.starts[0][0]:  # it got nowhere in a later view or life
+        later = member and time > member.starts[0][0]  # it got nowhere in a later view or life
+        if member and later and (not audit.epoch.serve or _ends_service(result, member)):
             summary.reason = summary.reason if summary.status == 'failed' else ''
             summary.fail(f'{name}: {result.reason}')
     left = [*leftovers.malformed, *leftovers.unaccounted]
@@ -94,7 +96,7 @@ def summary_without_epochs(
     if managers.get('status') == 'failed':
         summary.fail(str(managers.get('reason')))
     none_began = all(each.epoch is None for each in leftovers.unaccounted)
-    for _, name, result in leftovers.unstarted if none_began else ():
+    for _, name, result in leftovers.failures if none_began else ():
         summary.fail(f'{name}: {result.reason}')
     if not summary.reason:
         malformed = [str(each) for each in leftovers.malformed[:_MOST_TOLD]]
@@ -106,6 +108,12 @@ def summary_without_epochs(
 def finite(value: Any) -> float | None:
     """`value` if it is a number that JSON can hold."""
     return value if isinstance(value, float) and math.isfinite(value) else None
+
+
+def _ends_service(failure: ResultRecord, member: Participant) -> bool:
+    """Whether a server has failed since this epoch, and not merely been stopped."""
+    unanswered = member.start.epoch + bool(member.answers)
+    return failure.epoch >= unanswered and failure.reason != STOPPED
 
 
 def _lives(audit: Audit) -> set[tuple[str, int]]:

@@ -106,6 +106,11 @@ class ResultRecord(Record):
         return self.status == 'certified'
 
     @property
+    def is_refusal(self) -> bool:
+        """Whether it only says that an input could not be used, and so ends no epoch."""
+        return self.reason.startswith(REFUSED)
+
+    @property
     def is_sound(self) -> bool:
         """Whether it is either a reason or an answer with a bound, in finite numbers."""
         numbers = self.seconds, self.error_bound if self.certified else 0.0

@@ -148,8 +148,9 @@ def test_a_server_may_skip_numbers_and_fail_requests_that_it_never_started():
         bags.record(PROBLEM, epoch=n, began=100 + n, start={'serve': True}) for n in (0, 5)
     )
     failures = [failure(epoch=n, stop_round=0, time=10**12) for n in (0, 3, 9)]
-    summary = bags.verdict([*first, *second, *failures])
+    summary = bags.verdict([*first, *second, *failures[:2]])
     assert (summary.status, summary.extra['epochs']) == ('certified', {'certified': 2})
+    assert bags.verdict([*first, *second, *failures]).status == 'failed'  # none came after it
 
 
 def test_one_epoch_can_be_certified_though_another_lacks_its_start():

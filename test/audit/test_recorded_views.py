@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from convex_consensus.transport import cdr
 from support import bags
+from support.changing_fleets import RecordedFleet
+from support.scheduler.lab import scenario_of
 
 OLD, NEW = bags.problem(tolerance=0.1), bags.problem(tolerance=0.1, seed=5)
 VIEW = {'view': 7, 'incarnations': (1, 2, 3, 4)}
@@ -84,3 +87,25 @@ def test_the_age_in_frames_and_results_is_checked(dimension):
     assert reason.startswith("'bravo' in round 2: the oldest input's age is 0.0")
     fresh = bags.with_record(messages, '/alpha/consensus/result', lambda r: replace(r, age=0.02))
     assert 'less than its frames show' in bags.verdict(fresh).reason
+
+
+@pytest.mark.parametrize('serve', [{}, {'rate': 5}], ids=['steps', 'stream'])
+def test_served_fleet_that_loses_its_quorum_for_good_has_failed(serve):
+    entries = {'serve': {'dimension': 1, **serve}, 'membership': {'lost_after': 1}}
+    fleet = RecordedFleet(scenario_of(consensus={'protocol': 'exact'}, **entries)).start()
+    for name in 'abc':
+        fleet.give(name, 1)
+    fleet.run(1.1)
+    fleet.world.hand('a', 'on_input', cdr.pack(np.ones(2)))  # a refusal ends no epoch
+    fleet.run(0.01)
+    assert bags.verdict(fleet.messages()).status == 'certified'
+    answered = [each.epoch for each in fleet.results['a'] if each.certified][-1]
+    for name in 'bc':
+        fleet.robots[name].end()
+    for _ in range(2):
+        fleet.give('a', 1)
+    fleet.run(12)
+    for epoch in None, answered + 1, fleet.last('a').epoch:
+        summary = bags.verdict(fleet.messages(), epoch=epoch)
+        assert summary.status == 'failed' and 'the quorum is 2' in summary.reason
+    assert bags.verdict(fleet.messages(), epoch=answered).status == 'certified'

@@ -14,7 +14,8 @@ class Leftovers:
 
     `unaccounted` then has the messages that nothing vouches for, and `malformed` those that nobody
     writes. `unstarted` has the failures of robots that never began their epoch, with the time and
-    the robot's name. All are in the order in which they were recorded.
+    the robot's name; `failures` has those of them that bear on the epochs that are audited. All
+    are in the order in which they were recorded.
     """
 
     def __init__(self, namespace: str, fleet: FleetRecording, spool: Spool) -> None:
@@ -22,6 +23,7 @@ class Leftovers:
         self.unaccounted: list[Unaccounted] = []
         self.malformed: list[Unaccounted] = []
         self.unstarted: list[tuple[int, str, ResultRecord]] = []
+        self.failures: list[tuple[int, str, ResultRecord]] = []
 
     def add(self, epoch: Epoch) -> None:
         """Settle the poses of the robots in a motion task, and the goals of those that agreed."""
@@ -42,6 +44,7 @@ class Leftovers:
         """Collect what is left. With `number`, messages that name another epoch are left out."""
         ledger = self._fleet.ledger
         self._settle_unstarted()
+        self.failures = [each for each in self.unstarted if number in (None, each[2].epoch)]
         for robot in () if self._fleet.starts else self._fleet.drives:
             ledger.settle((topics.DRIVE, robot))
             ledger.settle((topics.STATUS, robot))
@@ -69,5 +72,9 @@ class Leftovers:
             if not any(each.certified or each.stop_round for _, each in results):
                 self._fleet.ledger.settle((topics.RESULT, source))
                 name = source.robot.rpartition('/')[2]
-                self.unstarted += [(time, name, each) for time, each in results if each.reason]
+                self.unstarted += [
+                    (time, name, each)
+                    for time, each in results
+                    if each.reason and not each.is_refusal
+                ]
         self.unstarted.sort(key=lambda each: each[:2])
