@@ -47,7 +47,8 @@ def whole_number(given: Any, key: Key) -> int:
 
 def shaped(given: Any, settings: Settings, robot: str = '') -> Array:
     """Data as the task takes it: one vector, or any number of rows. Raises InputError."""
-    data, dimension = as_numbers(given, 'the data'), settings.dimension
+    data = as_numbers(given, f'the data of robot {robot!r}' if robot else 'the data')
+    dimension = settings.dimension
     rows = TASKS[settings.task].takes_rows
     if data.size % dimension if rows else data.size != dimension:
         raise InputError(f'the data has {data.size} numbers, but the dimension is {dimension}.')

@@ -106,21 +106,21 @@ class Agent(Worker):
             self._views_due = -math.inf
         self._views_due = min(self._views_due, self.views.table.due)
 
-    def on_input(self, message: bytes, now: float, *, always_counts: bool = False) -> None:
+    def on_input(self, message: bytes, now: float, *, measured: bool = False) -> None:
         """Take a message on `input`.
 
-        One that `always_counts` uses up its step even if it is refused. That is for a sensor,
-        which can neither replace a measurement nor give the step of the next.
+        One that is `measured` uses up its step even if it is refused, since a sensor can
+        neither replace a measurement nor give the step of the next.
         """
         label = ''
         try:
             numbers, label = cdr.unpack_labelled(message)
             data = shaped(numbers, self.config.settings, self.config.placement.name)
             came_at = self._stopwatch.earliest_arrival(now) if self.config.rate else now
-            self._requests.add(Request(data, label, came_at))
+            self._requests.add(Request(data, label, came_at, measured=measured))
         except (FrameError, InputError) as error:
             self.refuse_input(str(error), label, now)
-            if always_counts and isinstance(self._requests, RequestQueue):
+            if measured and isinstance(self._requests, RequestQueue):
                 self._requests.skip()
         else:
             self.views.policy.ready = not self._final

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from convex_consensus.membership.requests.caller import Caller
-from convex_consensus.membership.requests.sources import MOST_WAITING, Offer
+from convex_consensus.membership.requests.sources import MOST_WAITING, STREAMING, Offer
 from convex_consensus.membership.requests.stream import Transit
 from convex_consensus.transport import cdr
+from convex_consensus.transport.records import ResultRecord
 from support.scheduler.lab import TIMEOUT, VirtualFleet, scenario_of
+from support.scheduler.parties import client_of
 
 
 def served(names='ab', graph='ring', **entries):
@@ -86,7 +88,7 @@ def test_bad_input_is_refused_and_takes_no_number(label, reason):
 def test_refused_measurement_uses_its_step_so_that_the_next_ones_stay_paired():
     fleet = served()
     agent = fleet.robots['a'].agent
-    agent.on_input(cdr.pack(np.array([np.nan])), fleet.world.now, always_counts=True)
+    agent.on_input(cdr.pack(np.array([np.nan])), fleet.world.now, measured=True)
     fleet.give('b', 10)
     ask(fleet, 20)
     for name in 'ab':
@@ -105,7 +107,7 @@ def test_measurements_that_find_the_queue_full_use_their_steps_too(settled):
 
     def measure(name, k):
         message = cdr.pack(np.array([float(k)]))
-        fleet.robots[name].agent.on_input(message, fleet.world.now, always_counts=True)
+        fleet.robots[name].agent.on_input(message, fleet.world.now, measured=True)
         fleet.robots[name].wake_at(fleet.world.now)
 
     late = MOST_WAITING + 30
@@ -120,6 +122,69 @@ def test_measurements_that_find_the_queue_full_use_their_steps_too(settled):
         answers = [each for each in fleet.results[name] if each.certified]
         assert [each.epoch for each in answers][-3:] == [late, late + 1, late + 2]
         assert all(abs(each.array.item() - each.epoch) < 1e-5 for each in answers)
+
+
+class OnATimer:
+    """A node that gives its robot k in tick k, and never waits for an answer."""
+
+    def __init__(self, fleet, name, kind):
+        self.fleet, self.name, self.kind, self.caller = fleet, name, kind, Caller(name)
+        self.alive, self.frozen = True, False
+        fleet.world.parties[client_of(name)] = self
+
+    def give(self, k):
+        now, robot = self.fleet.world.now, self.fleet.world.parties.get(self.name)
+        if self.kind == 'client':
+            self.caller.submit(k, np.array([float(k)]), None, now)
+            self.send()
+        elif robot:
+            message = cdr.pack(np.array([float(k)]))
+            robot.agent.on_input(message, now, measured=self.kind == 'sensor')
+            robot.wake_at(now)
+
+    def deliver(self, method, arguments):
+        if method == 'on_offer':
+            offer = Offer.decode(cdr.unpack_labelled(*arguments)[1])
+            self.caller.on_offer(offer, self.fleet.world.now)
+        else:
+            self.caller.on_result(ResultRecord.decode(*arguments))
+        self.send()
+
+    def send(self):
+        if message := self.caller.message(self.fleet.world.now):
+            self.fleet.world.hand(self.name, 'on_input', message)
+
+
+@pytest.mark.parametrize(
+    ('kind', 'mishap', 'shift'),
+    [
+        *((kind, mishap, 1) for kind in ('sensor', 'topic') for mishap in ('late', 'restart')),
+        ('sensor', 'deaf', 1),
+        ('client', 'late with its robot', 1),
+        ('client', 'late', 0),
+        ('client', 'restart', 0),
+    ],
+)
+def test_robot_that_returns_to_callers_on_a_timer_joins_at_the_fleets_step(kind, mishap, shift):
+    entries = {'membership': {'lost_after': 1}, 'consensus': {'protocol': 'exact', 'timeout': 30}}
+    fleet = VirtualFleet(scenario_of(serve={'dimension': 1}, **entries), delay=0.001)
+    fleet.start('ac' if mishap.startswith('late') else 'abc').run(2)
+    callers = {name: OnATimer(fleet, name, kind) for name in 'abc'}
+    away = range(0 if mishap.startswith('late') else 10, 100)
+    for k in range(130):
+        if k == away.start and mishap == 'restart':
+            fleet.robots['b'].end()
+        elif k == away.start and mishap == 'deaf':
+            fleet.cut([('a', 'b'), ('c', 'b')], 0.1 * len(away))
+        elif k == away.stop and mishap != 'deaf':
+            fleet.start('b')
+        gives = k not in away or mishap not in ('late with its robot', 'deaf')
+        for name in 'abc' if gives else 'ac':
+            callers[name].give(k)
+        fleet.run(0.1)
+    last = fleet.last('a')
+    assert last.certified and not last.lost and last.epoch >= 129 - shift
+    assert 3 * abs(last.array.item() - last.epoch) <= shift + 1e-6
 
 
 def test_queue_is_bounded():
@@ -213,5 +278,27 @@ def test_answer_is_older_by_its_way_to_the_client_whatever_the_two_clocks_show()
     for result, way in (first, 0), (second, 2.5), (third, 0):
         age = transit.age(result, result.clock + 1e6 + way)
         assert age == pytest.approx(result.age + way, abs=1e-3)
-    rebooted = replace(third, incarnation=third.incarnation + 1, clock=third.clock - 500)
-    assert transit.age(rebooted, third.clock + 1e6 + 9) == third.age
+    restarted = replace(third, incarnation=third.incarnation + 1, clock=third.clock + 9)
+    assert transit.age(restarted, restarted.clock + 1e6 + 2) > third.age + 1.99
+    rebooted = replace(third, incarnation=third.incarnation + 2, clock=third.clock - 500)
+    assert transit.age(rebooted, third.clock + 1e6 + 20) == third.age
+
+
+def test_answer_cannot_have_been_under_way_since_before_its_own_vector_was_given():
+    fleet, transit = served(serve={'dimension': 1, 'rate': 20}), Transit()
+    ask(fleet, 1)
+    first, second = fleet.results['a'][-2:]
+    transit.age(first, first.clock)
+    woken = second.clock + 3600  # the robot's clock stood still for an hour
+    assert transit.age(second, woken, woken - 0.05) == pytest.approx(second.age + 0.05, abs=1e-6)
+
+
+def test_refused_vector_of_a_stream_fails_its_own_call_alone():
+    fleet, caller = served(serve={'dimension': 1, 'rate': 1}), Caller('c')
+    caller.submit('good', np.ones(1), None, 0.0)
+    caller.on_offer(Offer(label_of(caller), STREAMING, None), 0.0)
+    good = label_of(caller)
+    caller.submit('bad', np.ones(2), None, 0.0)
+    fleet.world.hand('a', 'on_input', caller.message(0.0))
+    fleet.run(0.1)
+    assert caller.on_result(fleet.last('a')) == ['bad'] and label_of(caller) == good

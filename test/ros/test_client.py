@@ -176,6 +176,21 @@ def test_stream_gives_the_latest_answer_a_callback_and_no_stale_history(fleet):
     assert 'Traceback' not in run.stderr
 
 
+def test_program_ends_quietly_whether_or_not_it_closes_its_clients(fleet):
+    program = """
+import rclpy
+import convex_consensus as cc
+rclpy.init()
+node = rclpy.create_node('user')
+left_open = cc.Client(node, 'a').submit([1])
+left_open.add_done_callback(lambda future: print(future.exception()))
+with cc.Client(node, 'b') as client:
+    pass
+"""
+    done = fleet.start(program=[sys.executable, '-c', program]).finish()
+    assert (done.stdout, done.stderr) == ('the client is closed.\n', '')
+
+
 # Freezes itself in a stream, and prints the age of each answer by its own clock and as it is told.
 FROZEN_CLIENT = """
 import os, signal, sys, time

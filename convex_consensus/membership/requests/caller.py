@@ -1,13 +1,20 @@
 """What a `Client` decides: which number each call has, and which result is its own."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from convex_consensus.consensus.arrays import Array
-from convex_consensus.membership.requests.sources import MOST_WAITING, STREAMING, Offer, token_of
+from convex_consensus.membership.requests.sources import (
+    MOST_WAITING,
+    STREAMING,
+    Offer,
+    steps_to_go_back,
+    token_of,
+)
 from convex_consensus.transport import cdr
-from convex_consensus.transport.records import REFUSED, ResultRecord
+from convex_consensus.transport.records import ResultRecord
 
 Handle = TypeVar('Handle')
 
@@ -33,6 +40,8 @@ class Caller(Generic[Handle]):
         self._calls: deque[_Call[Handle]] = deque()
         self._next, self._counted, self._behind = 0, False, False
         self._streaming = False
+        # In a stream: when the vector was given that was last answered.
+        self.answered_call_at = -math.inf
 
     def submit(self, handle: Handle, vector: Array, step: int | None, now: float) -> bool:
         """Queue a call. Returns whether `message` has changed."""
@@ -63,7 +72,9 @@ class Caller(Generic[Handle]):
         elif self._counted and offer.seconds is not None and self._missed(call, offer, now):
             call.step = self._next
         else:
-            self._next, self._counted = offer.step, True
+            back = steps_to_go_back(offer.passed, len(self._calls))
+            self._next, self._counted = offer.step - back, True
+            call.step = self._next if back else None
         return True
 
     def on_result(self, result: ResultRecord) -> list[Handle]:
@@ -73,9 +84,9 @@ class Caller(Generic[Handle]):
         if not self._calls or token not in (open_ or [self._calls[0].token]):
             return []
         if open_:
-            return [self._calls.popleft().handle for _ in range(open_.index(token) + 1)]
+            return self._end_stream_calls(open_.index(token), result)
         call = self._calls.popleft()
-        if not result.reason.startswith(REFUSED):
+        if not result.is_refusal:
             self._next = (self._next if call.step is None else call.step) + 1
             self._counted |= call.step is not None
             self._behind = not result.certified
@@ -85,6 +96,14 @@ class Caller(Generic[Handle]):
         """Give up all open calls, or those that a stream has left far behind."""
         kept = 0 if everything else 16 * MOST_WAITING if self._streaming else len(self._calls)
         return [self._calls.popleft().handle for _ in range(len(self._calls) - kept)]
+
+    def _end_stream_calls(self, index: int, result: ResultRecord) -> list[Handle]:
+        call = self._calls[index]
+        self.answered_call_at = call.made_at
+        if result.is_refusal:  # the earlier vectors are still good
+            del self._calls[index]
+            return [call.handle]
+        return [self._calls.popleft().handle for _ in range(index + 1)]
 
     def _label(self) -> str:
         call = self._calls[0]

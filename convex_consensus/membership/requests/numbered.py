@@ -10,6 +10,7 @@ from convex_consensus.membership.requests.sources import (
     Offer,
     Request,
     RequestSource,
+    steps_to_go_back,
     token_of,
 )
 from convex_consensus.membership.views.view import Views
@@ -32,7 +33,9 @@ class RequestQueue(RequestSource):
         self._next = self._taken = 0
         # Requests that failed before the count was known; None once it is.
         self._uncounted: int | None = 0
-        self._behind, self._rejoined_at = False, 0.0
+        self._behind, self._rejoined_at, self._is_measured = False, 0.0, False
+        # The steps that were passed over while a new client waited, until a step is taken.
+        self._passed = 0
 
     def add(self, request: Request) -> None:
         if (match := NUMBERED.match(request.label)) and int(match[2]) >= MOST_EPOCHS:
@@ -46,6 +49,7 @@ class RequestQueue(RequestSource):
         if len(self._waiting) >= MOST_WAITING:
             raise InputError(f'{MOST_WAITING} inputs are waiting already. Wait for results.')
         self._waiting.append(request)
+        self._is_measured = request.measured
 
     def skip(self) -> None:
         """Use up a number for an input that was refused, also if the queue is full."""
@@ -79,16 +83,30 @@ class RequestQueue(RequestSource):
     def on_settled(self, now: float, rejoined_at: float) -> None:
         if self._uncounted is not None:
             self._next = max(self._next, self.views.table.own.requests + self._uncounted)
-        # Steps that the others answered while this robot was lost are passed over, unless its
-        # caller has been asking all along, and so still has to get through them.
-        if not self._behind and not (self._waiting and self._waiting[0].made_at < rejoined_at):
-            self._next = max(self._next, *(row.answered for row in self.views.member_rows()))
+        if (passed := max(row.answered for row in self.views.member_rows()) - self._next) > 0:
+            self._rejoin(passed, rejoined_at)
         self._uncounted, self._rejoined_at = None, rejoined_at
 
     def is_over(self, epoch: int, *, running: bool) -> bool:
         # A member that has answered this epoch is past it too, but has sent all that is needed.
         rows = self.views.member_rows()
         return any(epoch < row.floor and (row.answered <= epoch or not running) for row in rows)
+
+    def _rejoin(self, passed: int, rejoined_at: float) -> None:
+        """The others have answered so many steps while this robot was lost. Move the count on.
+
+        A caller that has been asking all along, and has lost no input, still has to get through
+        those steps.
+        """
+        head = self._waiting[0] if self._waiting else Request(NO_BODY, made_at=rejoined_at)
+        match = NUMBERED.match(head.label)
+        if not self._behind and head.made_at >= rejoined_at:
+            self._next += passed
+        elif match and match[3]:  # only the new client knows how many calls it holds
+            self._next, self._passed = self._next + passed, passed
+        elif self._is_measured or (self._waiting and not match and not self._taken):
+            waiting = sum(each.refused or 1 for each in self._waiting if each.epoch is None)
+            self._next += passed - steps_to_go_back(passed, waiting)
 
     def _number(self, request: Request, now: float) -> None:
         self._pass_over(request)
@@ -98,7 +116,8 @@ class RequestQueue(RequestSource):
             step = own.requests - 1  # the robot's earlier life took this very request
         if match and match[1] == 'next' and (match[3] or step < self._next):
             seconds = None if self._taken > step else now - self._rejoined_at
-            self.offers.append(Offer(request.label, max(step, self._next), seconds))
+            passed = self._passed if match[3] else 0
+            self.offers.append(Offer(request.label, max(step, self._next), seconds, passed))
             self._waiting.popleft()
         else:
             self._take(request, step)
@@ -114,7 +133,7 @@ class RequestQueue(RequestSource):
                 self._uncounted += passed
 
     def _take(self, request: Request, step: int) -> None:
-        request.epoch = step
+        request.epoch, self._passed = step, 0
         self._taken, self._next = max(self._taken, step + 1), max(self._next, step + 1)
         self._tokens.append(token_of(request.label))
         if self._next > self.views.table.own.requests:

@@ -30,12 +30,22 @@ def token_of(label: str) -> str:
     return label if label.startswith('#') else ''
 
 
+def steps_to_go_back(passed: int, waiting: int) -> int:
+    """How far behind the fleet a returning caller begins, with so many inputs `waiting`.
+
+    If there is one for each step that has `passed`, they keep their numbers. If not, some are
+    missing, and the newest joins at the fleet's step, so that the others need not wait.
+    """
+    return passed if waiting >= passed else max(waiting - 1, 0)
+
+
 @dataclass
 class Request:
     """A robot's data for one epoch. `label` comes back with the result.
 
     `made_at` is when the data was given, and `epoch` is None until the request has its number.
     One that stands for so many `refused` inputs has no data, and only uses up their numbers.
+    One that is `measured` comes from a sensor, which never waits for an answer.
     """
 
     data: Array
@@ -43,6 +53,7 @@ class Request:
     made_at: float = 0.0
     epoch: int | None = None
     refused: int = 0
+    measured: bool = False
 
     def __post_init__(self) -> None:
         if len(self.label) > _LONGEST_LABEL:
@@ -53,22 +64,25 @@ class Offer(NamedTuple):
     """A robot's reply to the `next=` request with this `label`: its own count is `step`.
 
     The count has been that far ahead for `seconds`. It is None if other clients moved it there.
+    A new client is also told of the steps that the fleet has `passed` while its call waited.
     """
 
     label: str
     step: int
     seconds: float | None
+    passed: int = 0
 
     def encode(self) -> str:
         """The text of the message."""
-        return json.dumps(self)
+        return json.dumps(self if self.passed else self[:-1])
 
     @classmethod
     def decode(cls, text: str) -> 'Offer | None':
         """None for anything but an offer."""
         try:
-            label, step, seconds = json.loads(text)
-            return cls(str(label), int(step), None if seconds is None else float(seconds))
+            label, step, seconds, *passed = json.loads(text)
+            seconds = None if seconds is None else float(seconds)
+            return cls(str(label), int(step), seconds, *map(int, passed))
         except (TypeError, ValueError, OverflowError, RecursionError):
             return None
 

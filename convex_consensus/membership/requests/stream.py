@@ -95,17 +95,24 @@ class Transit:
     """
 
     def __init__(self) -> None:
-        self._incarnation = 0
+        self._incarnations: set[int] = set()
         # The least difference between the two clocks, and when that was last brought up to date.
         self._least, self._read_at = math.inf, 0.0
+        # The robot's clock in the newest answer.
+        self.newest = -math.inf
 
-    def age(self, result: ResultRecord, now: float) -> float | None:
-        """The age of the oldest input of `result`, which is read `now`."""
+    def age(self, result: ResultRecord, now: float, sent_after: float = -math.inf) -> float | None:
+        """The age of the oldest input of `result`, which is read `now`.
+
+        A time that it is known to be `sent_after` corrects for a clock that has jumped.
+        """
         if result.age is None or result.clock is None:
             return result.age
-        if result.incarnation != self._incarnation:
-            self._incarnation, self._least = result.incarnation, math.inf
+        if result.incarnation not in self._incarnations and result.clock < self.newest:
+            self._least, self.newest = math.inf, -math.inf  # its machine has started again
+        self._incarnations.add(result.incarnation)
         difference = now - result.clock
-        self._least = min(difference, self._least + _DRIFT * (now - self._read_at))
-        self._read_at = now
+        least = max(self._least + _DRIFT * (now - self._read_at), sent_after - result.clock)
+        self._least = min(difference, least)
+        self._read_at, self.newest = now, max(self.newest, result.clock)
         return result.age + (difference - self._least)

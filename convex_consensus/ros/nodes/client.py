@@ -1,5 +1,7 @@
 """The class through which a user's node asks its robot for certified averages."""
 
+import atexit
+import math
 import secrets
 import threading
 import time
@@ -32,6 +34,8 @@ from convex_consensus.transport.records import ResultRecord
 _REPEAT = 0.25
 # Answers that wait for a slow `on_answer`, at most.
 _BACKLOG = 4
+# Seconds that the end of the program waits for a callback that is still running.
+_EXIT_PATIENCE = 1.0
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ class Client:
         self._latest: tuple[Average, float] | None = None
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
+        atexit.register(self._close_at_exit)
 
     def submit(self, vector: ArrayLike, *, step: int | None = None) -> 'Future[Average]':
         """Give `vector` as request number `step`, by default the next, and do not wait.
@@ -149,6 +154,12 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _close_at_exit(self) -> None:
+        """A thread that wakes in rclpy while Python is shutting down would abort the process."""
+        self._closed = True
+        self._inbox.wake()
+        self._thread.join(_EXIT_PATIENCE)
+
     def _spin(self) -> None:
         repeat_at = 0.0
         try:
@@ -161,6 +172,7 @@ class Client:
         finally:
             self._fail_all()
             self._inbox.close()
+            atexit.unregister(self._close_at_exit)
 
     def _fail_all(self) -> None:
         with self._lock:
@@ -198,7 +210,7 @@ class Client:
             if futures and result.age is None:
                 self._send()
         if result.certified and (futures or (self._live is None and result.age is None)):
-            answer = self._keep(result)
+            answer = self._keep(result, self._caller.answered_call_at)
             for future in futures:
                 future.set_result(answer)
         elif futures:
@@ -215,11 +227,12 @@ class Client:
             except Exception as error:  # or one bad callback would silently end all answers
                 self._node.get_logger().error(f'on_answer raised {error!r}')
 
-    def _keep(self, result: ResultRecord) -> Average:
+    def _keep(self, result: ResultRecord, sent_after: float = -math.inf) -> Average:
         now = time.monotonic()
         facts = result.error_bound or 0.0, result.epoch, result.stop_round, result.lost
-        answer = Average(result.array.copy(), *facts, self._transit.age(result, now))
-        self._latest = answer, now
+        answer = Average(result.array.copy(), *facts, self._transit.age(result, now, sent_after))
+        if result.clock is None or result.clock >= self._transit.newest:
+            self._latest = answer, now
         return answer
 
 

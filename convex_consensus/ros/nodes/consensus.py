@@ -137,7 +137,7 @@ class ConsensusNode(ManagedNode):
         def on_measurement(message: PoseWithCovarianceStamped) -> None:
             if self.lifecycle.state != 'finalized':
                 vector = fusion.input_of(message, agent.config.settings.dimension)
-                agent.on_input(vector, time.monotonic(), always_counts=True)
+                agent.on_input(vector, time.monotonic(), measured=True)
 
         def send_both(message: bytes) -> None:
             send_result(message)

@@ -26,7 +26,6 @@ class Inbox:
         if self._waiter.group is None:
             self._executor = SingleThreadedExecutor(context=node.context)
             self._executor.add_node(node)
-        node.context.on_shutdown(self.wake)
 
     def listen(
         self, topic: str, callback: Callable[[bytes], None], qos: QoSProfile | int
