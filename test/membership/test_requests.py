@@ -129,7 +129,7 @@ class OnATimer:
 
     def __init__(self, fleet, name, kind):
         self.fleet, self.name, self.kind, self.caller = fleet, name, kind, Caller(name)
-        self.alive, self.frozen = True, False
+        self.alive, self.frozen, self.is_heard = True, False, True
         fleet.world.parties[client_of(name)] = self
 
     def give(self, k):
@@ -151,7 +151,7 @@ class OnATimer:
         self.send()
 
     def send(self):
-        if message := self.caller.message(self.fleet.world.now):
+        if self.is_heard and (message := self.caller.message(self.fleet.world.now)):
             self.fleet.world.hand(self.name, 'on_input', message)
 
 
@@ -161,6 +161,7 @@ class OnATimer:
         *((kind, mishap, 1) for kind in ('sensor', 'topic') for mishap in ('late', 'restart')),
         ('sensor', 'deaf', 1),
         ('client', 'late with its robot', 1),
+        ('client', 'late, and heard last', 1),
         ('client', 'late', 0),
         ('client', 'restart', 0),
     ],
@@ -179,6 +180,8 @@ def test_robot_that_returns_to_callers_on_a_timer_joins_at_the_fleets_step(kind,
         elif k == away.stop and mishap != 'deaf':
             fleet.start('b')
         gives = k not in away or mishap not in ('late with its robot', 'deaf')
+        if mishap == 'late, and heard last':  # it began before its robot, who finds it later
+            gives, callers['b'].is_heard = k >= away.stop - 20, k > away.stop + 10
         for name in 'abc' if gives else 'ac':
             callers[name].give(k)
         fleet.run(0.1)

@@ -72,7 +72,9 @@ class Caller(Generic[Handle]):
         elif self._counted and offer.seconds is not None and self._missed(call, offer, now):
             call.step = self._next
         else:
-            back = steps_to_go_back(offer.passed, len(self._calls))
+            rejoined_at = now - (offer.seconds or 0.0)
+            waiting = sum(each.made_at < rejoined_at for each in self._calls)
+            back = steps_to_go_back(offer.passed, waiting)
             self._next, self._counted = offer.step - back, True
             call.step = self._next if back else None
         return True

@@ -34,7 +34,7 @@ class RequestQueue(RequestSource):
         # Requests that failed before the count was known; None once it is.
         self._uncounted: int | None = 0
         self._behind, self._rejoined_at, self._is_measured = False, 0.0, False
-        # The steps that were passed over while a new client waited, until a step is taken.
+        # The steps that the count has just jumped over; zero once one is taken.
         self._passed = 0
 
     def add(self, request: Request) -> None:
@@ -100,9 +100,8 @@ class RequestQueue(RequestSource):
         """
         head = self._waiting[0] if self._waiting else Request(NO_BODY, made_at=rejoined_at)
         match = NUMBERED.match(head.label)
-        if not self._behind and head.made_at >= rejoined_at:
-            self._next += passed
-        elif match and match[3]:  # only the new client knows how many calls it holds
+        # A new client is told what has passed, since only it knows how many calls it holds.
+        if (match and match[3]) or not (self._behind or head.made_at < rejoined_at):
             self._next, self._passed = self._next + passed, passed
         elif self._is_measured or (self._waiting and not match and not self._taken):
             waiting = sum(each.refused or 1 for each in self._waiting if each.epoch is None)

@@ -64,7 +64,7 @@ class Offer(NamedTuple):
     """A robot's reply to the `next=` request with this `label`: its own count is `step`.
 
     The count has been that far ahead for `seconds`. It is None if other clients moved it there.
-    A new client is also told of the steps that the fleet has `passed` while its call waited.
+    A new client is also told of the steps that the fleet had `passed` without this robot.
     """
 
     label: str
