@@ -2,7 +2,6 @@
 
 import math
 import signal
-import time
 from itertools import pairwise
 
 import pytest
@@ -160,17 +159,21 @@ def test_clock_that_is_missing_pauses_or_jumps_back_loses_nobody(fleet):
     wait_until(lambda: 'nothing publishes /clock' in run.stderr)
     assert set(bases[0].commands) == {(0, 0)}
 
-    publisher, zero = fleet.node.create_publisher(Clock, '/clock', 1), [time.monotonic() - 1000]
-    ticking = fleet.node.create_timer(
-        0.02,
-        lambda: publisher.publish(Clock(clock=Time(seconds=time.monotonic() - zero[0]).to_msg())),
-    )
+    publisher, start, seconds = fleet.node.create_publisher(Clock, '/clock', 1), [1000.0], [0.0]
+
+    def tick():
+        seconds[0] += 0.02
+        publisher.publish(Clock(clock=Time(seconds=start[0] + seconds[0]).to_msg()))
+
+    for base in bases:  # bodies that moved while the clock stood still would rightly be stopped
+        base.clock = lambda: seconds[0]
+    ticking = fleet.node.create_timer(0.02, tick)
     wait_until_driving(bases)
     ticking.cancel()
     wait_until(lambda: 'the clock is paused' in run.stderr and bases[0].still)
     ticking.reset()
     wait_until_driving(bases)
-    zero[0] += 500
+    start[0] = 500.0
     wait_until(lambda: 'the clock jumped back' in run.stderr)
     wait_until_driving(bases)
 

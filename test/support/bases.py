@@ -18,6 +18,7 @@ class Base:
         self.start, self.x, self.y, self.yaw = position, 0.0, 0.0, 0.0
         self.commands = [(0.0, 0.0)]
         self.silent = self.held = self.lost = False
+        self.clock = time.monotonic  # or a simulator's, which may pause
         self._moved_at = time.monotonic()
         self._odom = node.create_publisher(Odometry, f'/{name}/odom', best_effort(1))
         node.create_subscription(
@@ -42,8 +43,8 @@ class Base:
         self.commands.append((twist.linear.x, twist.angular.z))
 
     def _step(self):
-        now = time.monotonic()
-        dt, self._moved_at = now - self._moved_at, now
+        now = self.clock()
+        dt, self._moved_at = max(now - self._moved_at, 0), now
         speed, turn = (0, 0) if self.held else self.commands[-1]
         self.x += speed * dt * math.cos(self.yaw)
         self.y += speed * dt * math.sin(self.yaw)

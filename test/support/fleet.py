@@ -146,6 +146,7 @@ class Fleet:
     def close(self):
         for command in self._commands:
             command.end()
+            print(*command.process.args[1:5], command.stderr[-2000:])  # shown if the test fails
         if self._observer:
             self._observer.close()
         self._commands, self._observer = [], None
