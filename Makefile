@@ -2,7 +2,7 @@
 # elsewhere, pinned wheels of it are installed.
 PYTHON ?= python3
 VENV ?= .venv
-WORKERS ?= 2
+WORKERS ?= 3
 CLASSIC ?= .gazebo
 
 # The wheels set these for their own interpreter only.
@@ -25,7 +25,10 @@ endif
 READY := $(ENV)/.convex_consensus_ready
 RUN := runs/$(shell date +%Y-%m-%d_%H-%M-%S)
 JAZZY := $(VENV)-jazzy
-PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(1)/bin/python -m pytest -p xdist -n $(WORKERS) $(ARGS)
+# The tests start hundreds of processes. None should compile the package, or spin up BLAS threads.
+PYTEST = env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+	$(1)/bin/python -m pytest $(ARGS)
+QUICK = -p xdist -n $(WORKERS) --dist worksteal -m 'not gazebo and not soak'
 
 .PHONY: demo test soak seed test-jazzy test-gazebo lint figures setup
 
@@ -35,11 +38,11 @@ demo: setup
 	@echo "The bag is in $(RUN)/bag. Open its report: file://$$PWD/$(RUN)/report.html"
 
 test: setup
-	$(call PYTEST,$(ENV)) -m 'not gazebo and not soak'
+	$(call PYTEST,$(ENV)) $(QUICK)
 
 # The long seeded runs, which take about an hour on two cores.
 soak: setup
-	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(ENV)/bin/python -m pytest -m soak -s $(ARGS)
+	$(call PYTEST,$(ENV)) -m soak -s
 
 # Replays one fleet of the seeded scheduler, step by step: make seed SEED=7
 seed: setup
@@ -47,7 +50,7 @@ seed: setup
 
 # The same tests on the Jazzy wheels, with the libraries of Ubuntu 24.04.
 test-jazzy: $(JAZZY)/ready
-	env -u PYTHONPATH -u AMENT_PREFIX_PATH $(call PYTEST,$(JAZZY)) -m 'not gazebo and not soak'
+	env -u PYTHONPATH -u AMENT_PREFIX_PATH $(call PYTEST,$(JAZZY)) $(QUICK)
 
 # Real physics, in Gazebo Classic. Needs root; the first run installs 1 GB in $(CLASSIC).
 test-gazebo: setup $(CLASSIC)/ready

@@ -46,7 +46,7 @@ setup(
         'ros': ros_wheels('9.1.2', '5.5.1'),
         'ros-jazzy': ros_wheels('7.1.6', '5.3.6'),
         'analysis': ['matplotlib>=3.5', 'plotly>=5.18', 'rosbags>=0.11.9,<0.12'],
-        'test': ['mypy', 'pymap3d', 'pytest', 'pytest-xdist', 'ruff', 'types-PyYAML'],
+        'test': ['mypy', 'pymap3d', 'pytest', 'pytest-xdist>=3.2', 'ruff', 'types-PyYAML'],
     },
     entry_points={
         'console_scripts': [

@@ -14,7 +14,7 @@ from support import exact
 from support.cases import NORMS, PROTOCOLS, TASKS, random_case
 from support.links import run_sessions
 
-BATCHES, BATCH = 8, 300
+BATCHES, QUICK, BATCH = 8, 4, 300
 # Every fourth case also runs robot by robot over bad links, unless it takes more frames than this.
 MOST_FRAMES = 200
 
@@ -52,7 +52,9 @@ def assert_same_on_bad_links(problem, result, rounds, rng):
     assert np.array([answer.value for answer in answers]).tobytes() == result.values.tobytes()
 
 
-@pytest.mark.parametrize('batch', range(BATCHES))
+@pytest.mark.parametrize(
+    'batch', [pytest.param(n, marks=[pytest.mark.soak] * (n >= QUICK)) for n in range(BATCHES)]
+)
 def test_answers_are_certified_together_and_the_same_on_bad_links(batch):
     borderline = refused = on_bad_links = 0
     for seed in range(batch * BATCH, (batch + 1) * BATCH):
