@@ -7,7 +7,7 @@ from typing import Any
 from convex_consensus.audit.checks import MESSAGES
 from convex_consensus.audit.checks.leftovers import Leftovers
 from convex_consensus.audit.contents import FleetRecording, flaw_of
-from convex_consensus.audit.epochs import Participant
+from convex_consensus.audit.epochs import Epoch
 from convex_consensus.audit.ledger import Unaccounted
 from convex_consensus.audit.runner import Audit
 from convex_consensus.audit.tracks import drive_failure, drive_lacks
@@ -70,9 +70,7 @@ def summary_of_bag(audit: Audit, leftovers: Leftovers, damage: Sequence[str]) ->
             _list(summary, [Unaccounted(mismatch.message, mismatch.difference)])
         return summary
     for time, name, result in leftovers.failures:
-        member = audit.epoch.members.get(name)
-        later = member and time > member.starts[0][0]  # it got nowhere in a later view or life
-        if member and later and (not audit.epoch.serve or _ends_service(result, member)):
+        if _failed_since(audit.epoch, time, name, result, leftovers):
             summary.reason = summary.reason if summary.status == 'failed' else ''
             summary.fail(f'{name}: {result.reason}')
     left = [*leftovers.malformed, *leftovers.unaccounted]
@@ -110,10 +108,21 @@ def finite(value: Any) -> float | None:
     return value if isinstance(value, float) and math.isfinite(value) else None
 
 
-def _ends_service(failure: ResultRecord, member: Participant) -> bool:
-    """Whether a server has failed since this epoch, and not merely been stopped."""
-    unanswered = member.start.epoch + bool(member.answers)
-    return failure.epoch >= unanswered and failure.reason != STOPPED
+def _failed_since(
+    epoch: Epoch, time: int, name: str, failure: ResultRecord, leftovers: Leftovers
+) -> bool:
+    """Whether a robot got nowhere in a later view or life. A server may also just be stopped."""
+    member = epoch.members.get(name)
+    later = member is not None and time > member.starts[0][0]
+    if not epoch.serve:
+        return later
+    if failure.reason == STOPPED:
+        return False
+    if member and member.start.incarnation == failure.incarnation:
+        return later and failure.epoch >= member.start.epoch + bool(member.answers)
+    # A new life counts from 0 again. One that the epoch left out as lost may fail all it likes.
+    began = min(each.starts[0][0] for each in epoch.members.values())
+    return leftovers.first_seen.get((name, failure.incarnation), began) > began
 
 
 def _lives(audit: Audit) -> set[tuple[str, int]]:

@@ -109,3 +109,28 @@ def test_served_fleet_that_loses_its_quorum_for_good_has_failed(serve):
         summary = bags.verdict(fleet.messages(), epoch=epoch)
         assert summary.status == 'failed' and 'the quorum is 2' in summary.reason
     assert bags.verdict(fleet.messages(), epoch=answered).status == 'certified'
+
+
+@pytest.mark.parametrize('serve', [{}, {'rate': 5}], ids=['steps', 'stream'])
+@pytest.mark.parametrize(
+    ('mishap', 'status'), [('a returns', 'failed'), ('c returns', 'failed'), ('', 'certified')]
+)
+def test_robot_that_comes_back_alone_fails_the_bag_but_a_minority_does_not(serve, mishap, status):
+    entries = {'serve': {'dimension': 1, **serve}, 'membership': {'lost_after': 1}}
+    fleet = RecordedFleet(scenario_of(consensus={'protocol': 'exact'}, **entries)).start()
+    for tick in range(15):
+        if tick == 3:
+            fleet.cut([('a', 'c'), ('b', 'c'), ('c', 'a'), ('c', 'b')], 100)
+        for name in 'abc':
+            fleet.give(name, 1)
+        fleet.run(0.3)
+    alone = mishap[:1] or 'c'
+    if mishap:
+        for name in 'abc':
+            fleet.robots[name].end()
+        fleet.start(alone).give(alone, 1)
+    fleet.run(13)
+    assert 'the quorum is 2' in fleet.last(alone).reason
+    summary = bags.verdict(fleet.messages())
+    assert summary.status == status and summary.reason[:1] == mishap[:1]
+    assert bags.verdict(fleet.messages(), epoch=0).status == 'certified'

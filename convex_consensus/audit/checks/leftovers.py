@@ -24,6 +24,8 @@ class Leftovers:
         self.malformed: list[Unaccounted] = []
         self.unstarted: list[tuple[int, str, ResultRecord]] = []
         self.failures: list[tuple[int, str, ResultRecord]] = []
+        # If all epochs are audited: when each life first shows, by robot and incarnation.
+        self.first_seen: dict[tuple[str, int], int] = {}
 
     def add(self, epoch: Epoch) -> None:
         """Settle the poses of the robots in a motion task, and the goals of those that agreed."""
@@ -45,6 +47,13 @@ class Leftovers:
         ledger = self._fleet.ledger
         self._settle_unstarted()
         self.failures = [each for each in self.unstarted if number in (None, each[2].epoch)]
+        if number is None:
+            sightings = [
+                (each.time, each.source.robot.rpartition('/')[2], each.source.incarnation)
+                for each in self._fleet.starts
+            ]
+            sightings += [(time, name, each.incarnation) for time, name, each in self.unstarted]
+            self.first_seen = {each[1:]: each[0] for each in sorted(sightings, reverse=True)}
         for robot in () if self._fleet.starts else self._fleet.drives:
             ledger.settle((topics.DRIVE, robot))
             ledger.settle((topics.STATUS, robot))
