@@ -14,9 +14,10 @@ from convex_consensus.membership.commands import ManagerCommand
 from convex_consensus.membership.config import AgentConfig
 from convex_consensus.membership.health import Health
 from convex_consensus.membership.lifecycle import Lifecycle, Worker
+from convex_consensus.membership.requests.delays import Stopwatch
 from convex_consensus.membership.requests.numbered import RequestQueue
 from convex_consensus.membership.requests.sources import Request, SingleRequest
-from convex_consensus.membership.requests.stream import LatestInput, Stopwatch
+from convex_consensus.membership.requests.stream import LatestInput
 from convex_consensus.membership.status import (
     DONE,
     ERROR,
@@ -106,8 +107,10 @@ class Agent(Worker):
             self._views_due = -math.inf
         self._views_due = min(self._views_due, self.views.table.due)
 
-    def on_input(self, message: bytes, now: float, *, measured: bool = False) -> None:
-        """Take a message on `input`.
+    def on_input(
+        self, message: bytes, now: float, *, measured: bool = False, delay: float = 0.0
+    ) -> None:
+        """Take a message on `input`, which seems to have been under way for `delay` seconds.
 
         One that is `measured` uses up its step even if it is refused, since a sensor can
         neither replace a measurement nor give the step of the next.
@@ -116,12 +119,12 @@ class Agent(Worker):
         try:
             numbers, label = cdr.unpack_labelled(message)
             data = shaped(numbers, self.config.settings, self.config.placement.name)
-            came_at = self._stopwatch.earliest_arrival(now) if self.config.rate else now
+            came_at = self._stopwatch.earliest_arrival(now) if self.config.rate else now - delay
             self._requests.add(Request(data, label, came_at, measured=measured))
         except (FrameError, InputError) as error:
             self.refuse_input(str(error), label, now)
             if measured and isinstance(self._requests, RequestQueue):
-                self._requests.skip()
+                self._requests.skip(now - delay)
         else:
             self.views.policy.ready = not self._final
         self._send_offers()

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from convex_consensus.membership.requests.caller import Caller
+from convex_consensus.membership.requests.delays import Delay, Transit
 from convex_consensus.membership.requests.sources import MOST_WAITING, STREAMING, Offer
-from convex_consensus.membership.requests.stream import Transit
 from convex_consensus.transport import cdr
 from convex_consensus.transport.records import ResultRecord
 from support.scheduler.lab import TIMEOUT, VirtualFleet, scenario_of
@@ -132,14 +132,14 @@ class OnATimer:
         self.alive, self.frozen, self.is_heard = True, False, True
         fleet.world.parties[client_of(name)] = self
 
-    def give(self, k):
+    def give(self, k, delay=0.0):
         now, robot = self.fleet.world.now, self.fleet.world.parties.get(self.name)
         if self.kind == 'client':
             self.caller.submit(k, np.array([float(k)]), None, now)
             self.send()
         elif robot:
             message = cdr.pack(np.array([float(k)]))
-            robot.agent.on_input(message, now, measured=self.kind == 'sensor')
+            robot.agent.on_input(message, now, measured=self.kind == 'sensor', delay=delay)
             robot.wake_at(now)
 
     def deliver(self, method, arguments):
@@ -188,6 +188,36 @@ def test_robot_that_returns_to_callers_on_a_timer_joins_at_the_fleets_step(kind,
     last = fleet.last('a')
     assert last.certified and not last.lost and last.epoch >= 129 - shift
     assert 3 * abs(last.array.item() - last.epoch) <= shift + 1e-6
+
+
+@pytest.mark.parametrize('kind', ['sensor', 'topic'])
+@pytest.mark.parametrize('prompt', [0, 5], ids=['all late', 'some in time'])
+@pytest.mark.parametrize('phase', [0, 0.03, 0.06, 0.09])
+def test_inputs_that_reach_a_thawed_robot_after_it_rejoined_keep_their_steps(kind, prompt, phase):
+    entries = {'membership': {'lost_after': 1}, 'consensus': {'protocol': 'exact', 'timeout': 30}}
+    fleet = VirtualFleet(scenario_of(serve={'dimension': 1}, **entries), delay=0.001).start()
+    fleet.run(2)
+    world, robot = fleet.world, fleet.robots['b']
+    callers = {name: OnATimer(fleet, name, kind) for name in 'abc'}
+    frozen, thawed = world.now + 0.97, world.now + 4.01
+    world.at(frozen, setattr, robot, 'frozen', True)
+    world.at(thawed, robot.thaw)
+    for k in range(80):
+        for name in 'abc':
+            sent = came = world.now + 0.1 * k + phase * (name == 'b')
+            if name == 'b' and frozen < sent < thawed + 1:
+                came = thawed + (k >= 10 + prompt) + 1e-6 * k
+            world.at(came, callers[name].give, k, came - sent)
+    fleet.run(9)
+    answers = [each for each in fleet.results['a'] if each.certified]
+    assert answers[20].lost == ('b',) and (answers[-1].epoch, answers[-1].lost) == (79, ())
+    assert all(abs(each.array.item() - each.epoch) < 1e-6 for each in answers)
+
+
+def test_delay_is_that_beyond_the_quickest_message_whatever_the_senders_clock_shows():
+    delay = Delay()
+    for sent, came, due in (500, 10.1, 0), (501, 11, 0), (502, 15, 3), (506, 16, 0), (7, 17, 0):
+        assert delay.of(sent, came) == pytest.approx(due, abs=1e-3)
 
 
 def test_queue_is_bounded():
@@ -294,6 +324,23 @@ def test_answer_cannot_have_been_under_way_since_before_its_own_vector_was_given
     transit.age(first, first.clock)
     woken = second.clock + 3600  # the robot's clock stood still for an hour
     assert transit.age(second, woken, woken - 0.05) == pytest.approx(second.age + 0.05, abs=1e-6)
+
+
+@pytest.mark.parametrize('read_after', [0, 3])
+def test_first_answer_may_have_waited_for_as_long_as_its_client_was_frozen(read_after):
+    fleet, transit = served(serve={'dimension': 1, 'rate': 20}), Transit()
+    ask(fleet, 1)
+    first, offset = fleet.last('a'), 1e6
+    frozen = first.clock + offset - 1
+    transit.sleep(frozen, frozen + 0.25)
+    now = frozen + 10
+    for _ in range(read_after):
+        transit.sleep(now, now := now + 1)
+    for sent in first.clock, first.clock + 2:
+        waited = transit.age(replace(first, clock=sent), now) - first.age
+        assert now - offset - sent <= waited <= now - frozen + 1e-6
+    fresh = replace(first, clock=first.clock + 15)
+    assert transit.age(fresh, fresh.clock + offset) == first.age
 
 
 def test_refused_vector_of_a_stream_fails_its_own_call_alone():

@@ -10,7 +10,6 @@ from convex_consensus.membership.requests.sources import (
     MOST_WAITING,
     STREAMING,
     Offer,
-    steps_to_go_back,
     token_of,
 )
 from convex_consensus.transport import cdr
@@ -74,7 +73,7 @@ class Caller(Generic[Handle]):
         else:
             rejoined_at = now - (offer.seconds or 0.0)
             waiting = sum(each.made_at < rejoined_at for each in self._calls)
-            back = steps_to_go_back(offer.passed, waiting)
+            back = _steps_to_go_back(offer.passed, waiting)
             self._next, self._counted = offer.step - back, True
             call.step = self._next if back else None
         return True
@@ -116,3 +115,12 @@ class Caller(Generic[Handle]):
     def _missed(self, call: _Call[Handle], offer: Offer, now: float) -> bool:
         """Whether the caller was asking while the robot was away, and so has fallen behind."""
         return self._behind or now - call.made_at >= (offer.seconds or 0.0)
+
+
+def _steps_to_go_back(passed: int, waiting: int) -> int:
+    """How far behind the fleet a returning caller begins, with so many inputs `waiting`.
+
+    If there is one for each step that has `passed`, they keep their numbers. If not, some are
+    missing, and the newest joins at the fleet's step, so that the others need not wait.
+    """
+    return passed if waiting >= passed else max(waiting - 1, 0)

@@ -10,7 +10,6 @@ from convex_consensus.membership.requests.sources import (
     Offer,
     Request,
     RequestSource,
-    steps_to_go_back,
     token_of,
 )
 from convex_consensus.membership.views.view import Views
@@ -36,6 +35,8 @@ class RequestQueue(RequestSource):
         self._behind, self._rejoined_at, self._is_measured = False, 0.0, False
         # The steps that the count has just jumped over; zero once one is taken.
         self._passed = 0
+        # The fleet's step when the robot rejoined, for the first input that is made after that.
+        self._resume_at = 0
 
     def add(self, request: Request) -> None:
         if (match := NUMBERED.match(request.label)) and int(match[2]) >= MOST_EPOCHS:
@@ -51,12 +52,12 @@ class RequestQueue(RequestSource):
         self._waiting.append(request)
         self._is_measured = request.measured
 
-    def skip(self) -> None:
+    def skip(self, made_at: float) -> None:
         """Use up a number for an input that was refused, also if the queue is full."""
         if self._waiting and self._waiting[-1].refused and self._waiting[-1].epoch is None:
             self._waiting[-1].refused += 1
         else:
-            self._waiting.append(Request(NO_BODY, refused=1))
+            self._waiting.append(Request(NO_BODY, made_at=made_at, refused=1))
 
     def head(self, now: float) -> Request | None:
         while self._waiting and self._waiting[0].epoch is None and self.views.settled:
@@ -96,20 +97,25 @@ class RequestQueue(RequestSource):
         """The others have answered so many steps while this robot was lost. Move the count on.
 
         A caller that has been asking all along, and has lost no input, still has to get through
-        those steps.
+        those steps. So have the inputs that a sensor made meanwhile, however late they arrive.
         """
         head = self._waiting[0] if self._waiting else Request(NO_BODY, made_at=rejoined_at)
         match = NUMBERED.match(head.label)
+        if self._is_measured or (self._waiting and not match and not self._taken):
+            self._resume_at = self._next + passed
         # A new client is told what has passed, since only it knows how many calls it holds.
-        if (match and match[3]) or not (self._behind or head.made_at < rejoined_at):
+        elif (match and match[3]) or not (self._behind or head.made_at < rejoined_at):
             self._next, self._passed = self._next + passed, passed
-        elif self._is_measured or (self._waiting and not match and not self._taken):
-            waiting = sum(each.refused or 1 for each in self._waiting if each.epoch is None)
-            self._next += passed - steps_to_go_back(passed, waiting)
 
     def _number(self, request: Request, now: float) -> None:
-        self._pass_over(request)
         match = NUMBERED.match(request.label)
+        if match or request.made_at >= self._rejoined_at:
+            # A sensor that is one step short has more likely a later phase than lost an input.
+            if self._resume_at > self._next + bool(self._taken and not match):
+                self._next = self._resume_at
+        elif self._taken:  # its caller was asking after all, if the count has jumped
+            self._next -= self._passed
+        self._pass_over(request)
         step, own = int(match[2]) if match else self._next, self.views.table.own
         if own.token and not self._taken and own.token == _digest(request.label):
             step = own.requests - 1  # the robot's earlier life took this very request

@@ -30,15 +30,6 @@ def token_of(label: str) -> str:
     return label if label.startswith('#') else ''
 
 
-def steps_to_go_back(passed: int, waiting: int) -> int:
-    """How far behind the fleet a returning caller begins, with so many inputs `waiting`.
-
-    If there is one for each step that has `passed`, they keep their numbers. If not, some are
-    missing, and the newest joins at the fleet's step, so that the others need not wait.
-    """
-    return passed if waiting >= passed else max(waiting - 1, 0)
-
-
 @dataclass
 class Request:
     """A robot's data for one epoch. `label` comes back with the result.

@@ -12,12 +12,6 @@ from convex_consensus.membership.requests.sources import (
     token_of,
 )
 from convex_consensus.membership.views.view import Views
-from convex_consensus.transport.records import ResultRecord
-
-# Seconds by which a process may oversleep before it counts as having been frozen.
-_LATE = 0.05
-# How much quicker one machine's clock may run than another's.
-_DRIFT = 1e-4
 
 
 class LatestInput(RequestSource):
@@ -66,53 +60,3 @@ class LatestInput(RequestSource):
 
     def on_settled(self, now: float, rejoined_at: float) -> None:
         self._epoch = self._fleet_floor()
-
-
-class Stopwatch:
-    """Notices when a process was frozen. What it reads on waking may have waited all that time."""
-
-    def __init__(self, now: float) -> None:
-        self._asleep_from = self._due = now
-        self._frozen_from, self._thawed_at = 0.0, -math.inf
-
-    def sleep(self, now: float, due: float) -> None:
-        """The process has done its work, and means to wake at `due`."""
-        self.earliest_arrival(now)
-        self._asleep_from, self._due = now, max(due, now)
-
-    def earliest_arrival(self, now: float) -> float:
-        """When a message that is read now can have come, at the earliest."""
-        if now - self._due > _LATE:
-            self._frozen_from, self._thawed_at = self._asleep_from, now
-            self._asleep_from = self._due = now
-        return self._frozen_from if now - self._thawed_at < _LATE else now
-
-
-class Transit:
-    """How long a client's answers took to be read, beyond the quickest, with no common clock.
-
-    They may wait for a lost packet, for a slow callback, or for a process that is frozen.
-    """
-
-    def __init__(self) -> None:
-        self._incarnations: set[int] = set()
-        # The least difference between the two clocks, and when that was last brought up to date.
-        self._least, self._read_at = math.inf, 0.0
-        # The robot's clock in the newest answer.
-        self.newest = -math.inf
-
-    def age(self, result: ResultRecord, now: float, sent_after: float = -math.inf) -> float | None:
-        """The age of the oldest input of `result`, which is read `now`.
-
-        A time that it is known to be `sent_after` corrects for a clock that has jumped.
-        """
-        if result.age is None or result.clock is None:
-            return result.age
-        if result.incarnation not in self._incarnations and result.clock < self.newest:
-            self._least, self.newest = math.inf, -math.inf  # its machine has started again
-        self._incarnations.add(result.incarnation)
-        difference = now - result.clock
-        least = max(self._least + _DRIFT * (now - self._read_at), sent_after - result.clock)
-        self._least = min(difference, least)
-        self._read_at, self.newest = now, max(self.newest, result.clock)
-        return result.age + (difference - self._least)

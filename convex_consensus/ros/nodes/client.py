@@ -22,8 +22,8 @@ from convex_consensus.consensus.arrays import Array, as_numbers
 from convex_consensus.consensus.checks import whole_number
 from convex_consensus.errors import ConsensusError, FrameError, InputError
 from convex_consensus.membership.requests.caller import Caller
+from convex_consensus.membership.requests.delays import Transit
 from convex_consensus.membership.requests.sources import Offer
-from convex_consensus.membership.requests.stream import Transit
 from convex_consensus.ros.runtime.host import latched
 from convex_consensus.ros.runtime.inbox import Inbox
 from convex_consensus.transport import cdr
@@ -168,6 +168,7 @@ class Client:
                     if (now := time.monotonic()) >= repeat_at:
                         repeat_at = now + _REPEAT
                         self._repeat()
+                    self._transit.sleep(now, repeat_at)
                     self._inbox.spin_once(repeat_at - now)
         finally:
             self._fail_all()

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from convex_consensus import topics
 from convex_consensus.consensus.hull import load_solvers
 from convex_consensus.consensus.tasks.fuse import POSE_COMPONENTS
 from convex_consensus.membership.agent import Agent
+from convex_consensus.membership.requests.delays import Delay
 from convex_consensus.membership.requests.sources import MOST_WAITING
 from convex_consensus.ros.nodes import consensus_parameters, fusion
 from convex_consensus.ros.runtime.host import NodeHost, best_effort, latched
@@ -28,6 +29,8 @@ _READABLE = {
     topics.ERROR_BOUND: Float64,
 }
 _LOOK = 0.1
+# The middleware's facts about a message. Not every executor gives them.
+_Info = Mapping[str, Any] | None
 
 
 class ConsensusNode(ManagedNode):
@@ -79,7 +82,7 @@ class ConsensusNode(ManagedNode):
                 self.host.listen(self, PoseStamped, topics.POSE, on_pose, best_effort(1))
             )
         if config.data is None:
-            self._listen(topics.INPUT, agent.on_input, MOST_WAITING)
+            self._listen_for_inputs(agent)
         settings = config.settings
         if config.serve and settings.task == 'fuse' and settings.dimension in POSE_COMPONENTS:
             self._serve_poses(agent, latched(kept_epochs))
@@ -129,15 +132,27 @@ class ConsensusNode(ManagedNode):
         subscription = self.host.listen(self, Float64MultiArray, topic, on_message, qos, raw=True)
         self._inlets.append(subscription)
 
+    def _listen_for_inputs(self, agent: Agent) -> None:
+        delay = Delay()
+
+        def on_input(message: bytes, info: _Info = None) -> None:
+            if self.lifecycle.state != 'finalized':
+                agent.on_input(message, time.monotonic(), delay=_delay(delay, info))
+
+        listen = partial(self.host.listen, raw=True, with_info=True)
+        self._inlets.append(listen(self, Float64MultiArray, topics.INPUT, on_input, MOST_WAITING))
+
     def _serve_poses(self, agent: Agent, qos: Any) -> None:
         """Take inputs on `measurement` too, and repeat each answer on `fused`."""
         kind, send_result = PoseWithCovarianceStamped, self._senders[topics.RESULT]
         fused = self._outlets[topics.FUSED] = self.create_publisher(kind, topics.FUSED, qos)
 
-        def on_measurement(message: PoseWithCovarianceStamped) -> None:
+        delay = Delay()
+
+        def on_measurement(message: PoseWithCovarianceStamped, info: _Info = None) -> None:
             if self.lifecycle.state != 'finalized':
                 vector = fusion.input_of(message, agent.config.settings.dimension)
-                agent.on_input(vector, time.monotonic(), measured=True)
+                agent.on_input(vector, time.monotonic(), measured=True, delay=_delay(delay, info))
 
         def send_both(message: bytes) -> None:
             send_result(message)
@@ -147,9 +162,8 @@ class ConsensusNode(ManagedNode):
         self._senders[topics.RESULT] = send_both
         # A stream can miss a measurement, and so can listen to a sensor's best-effort topic.
         wanted = best_effort(1) if agent.config.rate else MOST_WAITING
-        self._inlets.append(
-            self.host.listen(self, kind, topics.MEASUREMENT, on_measurement, wanted)
-        )
+        listen = partial(self.host.listen, with_info=True)
+        self._inlets.append(listen(self, kind, topics.MEASUREMENT, on_measurement, wanted))
 
     def _on_pose(self, agent: Agent, message: PoseStamped) -> None:
         at = message.pose.position
@@ -159,3 +173,9 @@ class ConsensusNode(ManagedNode):
         assert self.agent is not None
         robots = self.agent.config.placement.out_degree if topic == topics.STATE else 0
         return self._outlets[topic].get_subscription_count() > robots
+
+
+def _delay(delay: Delay, info: _Info) -> float:
+    """DDS may hand over a reliable message seconds after a freeze or a lost packet."""
+    stamp = info.get('source_timestamp') if info else None
+    return delay.of(stamp / 1e9, time.time()) if stamp else 0.0
