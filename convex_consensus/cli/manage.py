@@ -23,6 +23,7 @@ def run_manager(
     run_id: str,
     ros_arguments: Sequence[str],
     trouble: Callable[[], str] = str,
+    is_recorded: Callable[[], bool] = bool,
 ) -> Summary:
     """Run the manager to the end, with live progress. It fails the run on any `trouble`."""
     line = ProgressLine()
@@ -36,7 +37,7 @@ def run_manager(
 
     with stdout_kept_clean():
         host = NodeHost(ros_arguments)
-        node = ManagerNode(host, scenario, run_id)
+        node = ManagerNode(host, scenario, run_id, is_recorded)
         manager = node.manager
         host.add(node)
         host.run(stop=look)

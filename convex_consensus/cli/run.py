@@ -44,7 +44,7 @@ def run(
         if not network:
             _stay_on_this_machine(stack, drives=scenario.motion is not None)
         names = scenario.problem.graph.names
-        stack.enter_context(recording(record, scenario, names, ros_arguments))
+        is_recorded = stack.enter_context(recording(record, scenario, names, ros_arguments))
         children = stack.enter_context(started(plan, folder, ros_arguments))
         robots = [child for child, process in zip(children, plan) if process.nodes[0].robot]
         summary = run_manager(
@@ -52,6 +52,7 @@ def run(
             options.run_id,
             ros_arguments,
             lambda: _refusal(children) or _all_ended(robots),
+            is_recorded,
         )
     if refusal := _refusal(children):
         raise InputError(refusal)

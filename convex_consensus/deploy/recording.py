@@ -4,7 +4,7 @@ import importlib
 import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -63,13 +63,13 @@ def ros2_bag_command(
 @contextmanager
 def recording(
     given: str | None, scenario: Scenario, robots: Sequence[str], ros_arguments: Sequence[str]
-) -> Iterator[None]:
-    """Record `robots` while the block runs, if a folder is `given`.
+) -> Iterator[Callable[[], bool]]:
+    """Record `robots` while the block runs, if a folder is `given`. Yields whether it still does.
 
     Start and stop the robots inside the block. Raises InputError if the folder cannot be created.
     """
     if given is None:
-        yield
+        yield bool
         return
     bag = check_destination(given)
     importlib.import_module('rosbags')  # if it is missing, say so before anything starts
@@ -78,7 +78,7 @@ def recording(
         TemporaryDirectory(prefix='convex_consensus_') as folder,
         processes.started([plan], Path(folder), ros_arguments) as (recorder,),
     ):
-        yield
+        yield lambda: recorder.poll() is None
     if recorder.returncode:
         print(f'the recorder ended early, so {given} lacks part of the run.', file=sys.stderr)
     else:

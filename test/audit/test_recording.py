@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -115,8 +116,7 @@ def start_slow_run(fleet):
     return run, bag
 
 
-def test_a_killed_recorder_leaves_a_bag_that_opens_and_the_run_goes_on(fleet):
-    run, bag = start_slow_run(fleet)
+def recorder_of(run):
     pid = run.process.pid
     children = Path(f'/proc/{pid}/task/{pid}/children').read_text().split()
     (recorder,) = (
@@ -124,10 +124,27 @@ def test_a_killed_recorder_leaves_a_bag_that_opens_and_the_run_goes_on(fleet):
         for child in children
         if any(each.resolve().suffix == '.mcap' for each in Path(f'/proc/{child}/fd').iterdir())
     )
-    os.kill(int(recorder), signal.SIGKILL)
+    return int(recorder)
+
+
+def test_a_killed_recorder_leaves_a_bag_that_opens_and_the_run_goes_on(fleet):
+    run, bag = start_slow_run(fleet)
+    os.kill(recorder_of(run), signal.SIGKILL)
     assert run.report()['status'] == 'certified' and 'recorder ended early' in run.stderr
     analysis = cc.analyze(bag)
     assert analysis.status == 'incomplete' and len(analysis.estimates) > 3
+
+
+def test_the_manager_stays_until_a_slow_recorder_has_its_result(fleet):
+    run, bag = start_slow_run(fleet)
+    os.kill(recorder := recorder_of(run), signal.SIGSTOP)
+    try:
+        run.process.send_signal(signal.SIGINT)
+        time.sleep(2)
+    finally:
+        os.kill(recorder, signal.SIGCONT)
+    run.finish(1)
+    assert [each for each in bags.read(bag) if each.topic == '/consensus_manager/result']
 
 
 def test_an_interrupted_run_leaves_a_whole_bag(fleet):

@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from rclpy.duration import Duration
 from std_msgs.msg import Float64MultiArray, String
 
 from convex_consensus import topics
@@ -20,12 +22,18 @@ from convex_consensus.ros.runtime.managed import TRANSITIONS, status_in
 from convex_consensus.scenario.reader import Scenario
 from convex_consensus.transport.frames import FRAGMENT, MOST_MESSAGES
 
+# Seconds for which the manager stays until a recorder has its result, and between looks at that.
+_RECORDER_TIMEOUT, _LOOK = 10.0, 0.05
+
 
 class ManagerNode(HostedNode):
-    """Runs `manager` until that has finished."""
+    """Runs `manager` until that has finished, and while `is_recorded` until the result is."""
 
-    def __init__(self, host: NodeHost, scenario: Scenario, run_id: str = '') -> None:
+    def __init__(
+        self, host: NodeHost, scenario: Scenario, run_id: str, is_recorded: Callable[[], bool]
+    ) -> None:
         super().__init__(host, topics.MANAGER, '', {})
+        self._is_recorded = is_recorded
         self.manager = manager = Manager(
             scenario, run_id, secrets.randbits(48) + 1, time.monotonic()
         )
@@ -65,6 +73,15 @@ class ManagerNode(HostedNode):
         # There is no time left for a teardown, so the robots go on.
         self.manager.end(time.monotonic(), 'interrupted.')
         self._publish(time.monotonic())
+        self._await_recorder()
+
+    def _await_recorder(self) -> None:
+        """A short run can be over before the recorder and this node have found each other."""
+        outlet, gives_up = self._outlets[topics.FLEET_RESULT], time.monotonic() + _RECORDER_TIMEOUT
+        while self._is_recorded() and time.monotonic() < gives_up:
+            if outlet.get_subscription_count() and outlet.wait_for_all_acked(Duration()):
+                return
+            time.sleep(_LOOK)
 
     def _publish(self, now: float) -> None:
         for topic, text in self.manager.outgoing:
