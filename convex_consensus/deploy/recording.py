@@ -69,7 +69,7 @@ def recording(
     Start and stop the robots inside the block. Raises InputError if the folder cannot be created.
     """
     if given is None:
-        yield bool
+        yield lambda: False
         return
     bag = check_destination(given)
     importlib.import_module('rosbags')  # if it is missing, say so before anything starts

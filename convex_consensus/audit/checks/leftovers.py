@@ -24,7 +24,7 @@ class Leftovers:
         self.malformed: list[Unaccounted] = []
         self.unstarted: list[tuple[int, str, ResultRecord]] = []
         self.failures: list[tuple[int, str, ResultRecord]] = []
-        # If all epochs are audited: when each life first shows, by robot and incarnation.
+        # For `failures`, if all epochs are audited: when each (robot, incarnation) first shows.
         self.first_seen: dict[tuple[str, int], int] = {}
 
     def add(self, epoch: Epoch) -> None:
@@ -47,7 +47,7 @@ class Leftovers:
         ledger = self._fleet.ledger
         self._settle_unstarted()
         self.failures = [each for each in self.unstarted if number in (None, each[2].epoch)]
-        if number is None:
+        if number is None and self.failures:
             sightings = [
                 (each.time, each.source.robot.rpartition('/')[2], each.source.incarnation)
                 for each in self._fleet.starts

@@ -29,8 +29,6 @@ _READABLE = {
     topics.ERROR_BOUND: Float64,
 }
 _LOOK = 0.1
-# The middleware's facts about a message. Not every executor gives them.
-_Info = Mapping[str, Any] | None
 
 
 class ConsensusNode(ManagedNode):
@@ -82,7 +80,7 @@ class ConsensusNode(ManagedNode):
                 self.host.listen(self, PoseStamped, topics.POSE, on_pose, best_effort(1))
             )
         if config.data is None:
-            self._listen_for_inputs(agent)
+            self._listen_for_inputs(agent, topics.INPUT, MOST_WAITING)
         settings = config.settings
         if config.serve and settings.task == 'fuse' and settings.dimension in POSE_COMPONENTS:
             self._serve_poses(agent, latched(kept_epochs))
@@ -132,27 +130,29 @@ class ConsensusNode(ManagedNode):
         subscription = self.host.listen(self, Float64MultiArray, topic, on_message, qos, raw=True)
         self._inlets.append(subscription)
 
-    def _listen_for_inputs(self, agent: Agent) -> None:
-        delay = Delay()
+    def _listen_for_inputs(self, agent: Agent, topic: str, qos: Any) -> None:
+        """After a freeze or a lost packet an input may come seconds late, as its stamp shows."""
+        delay, measured = Delay(), topic == topics.MEASUREMENT
 
-        def on_input(message: bytes, info: _Info = None) -> None:
-            if self.lifecycle.state != 'finalized':
-                agent.on_input(message, time.monotonic(), delay=_delay(delay, info))
+        # Not every executor gives the `info`.
+        def on_input(message: Any, info: Mapping[str, Any] | None = None) -> None:
+            if self.lifecycle.state == 'finalized':
+                return
+            if measured:
+                message = fusion.input_of(message, agent.config.settings.dimension)
+            stamp = info.get('source_timestamp') if info else None
+            late = delay.of(stamp / 1e9, time.time()) if stamp else 0.0
+            agent.on_input(message, time.monotonic(), measured=measured, delay=late)
 
-        listen = partial(self.host.listen, raw=True, with_info=True)
-        self._inlets.append(listen(self, Float64MultiArray, topics.INPUT, on_input, MOST_WAITING))
+        kind = PoseWithCovarianceStamped if measured else Float64MultiArray
+        self._inlets.append(
+            self.host.listen(self, kind, topic, on_input, qos, raw=not measured, with_info=True)
+        )
 
     def _serve_poses(self, agent: Agent, qos: Any) -> None:
         """Take inputs on `measurement` too, and repeat each answer on `fused`."""
         kind, send_result = PoseWithCovarianceStamped, self._senders[topics.RESULT]
         fused = self._outlets[topics.FUSED] = self.create_publisher(kind, topics.FUSED, qos)
-
-        delay = Delay()
-
-        def on_measurement(message: PoseWithCovarianceStamped, info: _Info = None) -> None:
-            if self.lifecycle.state != 'finalized':
-                vector = fusion.input_of(message, agent.config.settings.dimension)
-                agent.on_input(vector, time.monotonic(), measured=True, delay=_delay(delay, info))
 
         def send_both(message: bytes) -> None:
             send_result(message)
@@ -162,8 +162,7 @@ class ConsensusNode(ManagedNode):
         self._senders[topics.RESULT] = send_both
         # A stream can miss a measurement, and so can listen to a sensor's best-effort topic.
         wanted = best_effort(1) if agent.config.rate else MOST_WAITING
-        listen = partial(self.host.listen, with_info=True)
-        self._inlets.append(listen(self, kind, topics.MEASUREMENT, on_measurement, wanted))
+        self._listen_for_inputs(agent, topics.MEASUREMENT, wanted)
 
     def _on_pose(self, agent: Agent, message: PoseStamped) -> None:
         at = message.pose.position
@@ -173,9 +172,3 @@ class ConsensusNode(ManagedNode):
         assert self.agent is not None
         robots = self.agent.config.placement.out_degree if topic == topics.STATE else 0
         return self._outlets[topic].get_subscription_count() > robots
-
-
-def _delay(delay: Delay, info: _Info) -> float:
-    """DDS may hand over a reliable message seconds after a freeze or a lost packet."""
-    stamp = info.get('source_timestamp') if info else None
-    return delay.of(stamp / 1e9, time.time()) if stamp else 0.0
